@@ -9,7 +9,8 @@ import numpy as np
 from sweep.execution.cost_estimate import stop_after
 from sweep.execution.plan import Plan
 from sweep.flags import RiskStatus
-from sweep.kernels.risk.simulation import LEAST_BATCH, Arrays, Simulation
+from sweep.kernels import Arrays
+from sweep.kernels.risk.simulation import LEAST_BATCH, Simulation
 from sweep.store.tiling import Region, blocks_of
 
 SECONDS = 3.0  # for each of the two looks

@@ -11,9 +11,9 @@ import numpy as np
 
 from sweep.flags import AttractorKind
 from sweep.job.job import Job
-from sweep.kernels import bifurcations
+from sweep.kernels import Arrays, bifurcations
 from sweep.kernels.attractors import ensemble
-from sweep.kernels.attractors.listed import Arrays, describe_equilibria
+from sweep.kernels.attractors.listed import describe_equilibria
 from sweep.kernels.attractors.records import PROFILE
 from sweep.kernels.bifurcations import Branch
 from sweep.kernels.equilibria.finder import EquilibriumFinder

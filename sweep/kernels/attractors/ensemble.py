@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from sweep.job.job import Job
+from sweep.kernels import Arrays
 from sweep.kernels import tolerances as tol
 from sweep.kernels.attractors import records
 from sweep.kernels.attractors.following import search_attractors
-from sweep.kernels.attractors.listed import MOST_TRAPS, Arrays, uses_traps
+from sweep.kernels.attractors.listed import MOST_TRAPS, uses_traps
 from sweep.kernels.attractors.traps import jacobian_bounds, prove_traps
 from sweep.kernels.averages import blank_averages
 from sweep.kernels.cycles.floquet import verify_orbit

@@ -3,14 +3,13 @@
 import numpy as np
 
 from sweep.flags import EquilibriumKind
+from sweep.kernels import Arrays
 from sweep.kernels import tolerances as tol
 from sweep.kernels.attractors.records import MARGINAL, STABLE, UNSTABLE, UNUSED
 from sweep.kernels.attractors.traps import find_traps
 from sweep.kernels.equilibria.listing import COMPLETE, CONTINUUM
 from sweep.structure.invasion import invasion_rates
 from sweep.structure.problem import Problem
-
-Arrays = dict[str, np.ndarray]
 
 MOST_TRAPS = 4  # in a cell; any further stable equilibria are reached by coming near
 

@@ -11,6 +11,7 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.job.job import Job, observable_names
 from sweep.job.risk import Risk
+from sweep.kernels import Arrays
 from sweep.kernels.risk import paths
 from sweep.kernels.risk.path_rows import CLOCK, NEVER, STEPS_LEFT
 from sweep.kernels.risk.random_numbers import seeds
@@ -27,7 +28,6 @@ from sweep.structure.totals import Totals
 KERNELS = paths.follow_paths, paths.add_paths
 LEAST_BATCH = 4 * WIDTH  # paths
 _BATCH_NUMBERS = 1 << 18
-Arrays = dict[str, np.ndarray]
 
 
 class Simulation:
