@@ -15,6 +15,7 @@ from sweep.kernels.linear_algebra import EPSILON
 
 NEAR = 0.01  # a curve is never further than this from the chords of its steps
 NUDGE = 1e-7  # far above a point's error, and well within the reach of Newton's method
+SAG = 1e-4  # of the axes: how far a stored chord may lie from its curve
 MARGIN = 16  # on an estimate of error that is made of a few samples of rounding
 
 
@@ -211,7 +212,7 @@ def pieces(plane: Plane, curve: Curve, holds: Callable[[Condition, Array], Array
 
 
 def sample(plane: Plane, curve: Curve) -> Array:
-    """The curve within the window, with a point added wherever it crosses a grid line."""
+    """The curve within the window, with a point added wherever it crosses a grid line or bends sharply."""
     points = curve.points
     moves = abs(np.diff(points[:, -2:], axis=0)).sum(1)
     # The steps towards an end crowd into one spot, where the last says it all.
@@ -222,7 +223,25 @@ def sample(plane: Plane, curve: Curve) -> Array:
         kept[places[abs(places - places.round()) < 1e-6].round().astype(int)] = False
     parts.append((np.flatnonzero(kept), points[kept]))
     order, points = map(np.concatenate, zip(*parts, strict=True))
-    return points[np.argsort(order, kind="stable")]
+    return _rounded(plane, curve.condition, points[np.argsort(order, kind="stable")])
+
+
+def _rounded(plane: Plane, condition: Any, points: Array) -> Array:
+    """With each chord that cuts a corner halved, three times at most."""
+    for _ in range(3 * (len(points) > 2)):
+        chords = np.diff(points, axis=0)
+        flat = chords[:, -2] + 1j * chords[:, -1]
+        turns = np.pad(abs(np.angle(flat[1:] * flat[:-1].conj())), 1)
+        # An arc lies an eighth of its length times its angle from its chord, and has half of each turn at its ends.
+        (steps,) = np.nonzero(abs(flat) * (turns[:-1] + turns[1:]) / 16 > SAG)
+        if not len(steps):
+            break
+        middles, lengths = points[steps] + chords[steps] / 2, np.linalg.norm(chords[steps], axis=1)
+        path, found = plane.correct(condition, middles, chords[steps] / lengths[:, None])
+        found &= np.linalg.norm(path.points - middles, axis=1) < lengths / 2
+        found &= (abs(path.points[:, -2:] - 0.5) <= 0.5).all(1)
+        points = np.insert(points, steps[found] + 1, path.points[found], axis=0)
+    return points
 
 
 def crossings(plane: Plane, curve: Curve, axis: int) -> tuple[Array, Array]:
