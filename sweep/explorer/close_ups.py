@@ -68,7 +68,8 @@ class CloseUp:
         if (start[~cell.signed] < 0).any():
             raise InputError("a density cannot start below zero. Click inside the axes.")
         path = trajectories(cell, {}, (0, times[-1], len(times)), start[None])[0, 0]
-        lines = [(strip, times, path[:, cell.place_of(strip.panel.subject)]) for strip in self.strips]
+        series = [strip for strip in self.strips if strip.panel.map is MAPS["series"]]
+        lines = [(strip, times, path[:, cell.place_of(strip.panel.subject)]) for strip in series]
         y = path[:, places[-1]]
         x = np.interp(times - delays[-1], times, y) if delays else path[:, places[0]]
         lines.append((self.portrait, x, y if delays or len(places) == 2 else 0 * y))

@@ -140,7 +140,7 @@ def _equilibria(cell: Results) -> list[str]:
     slots = np.flatnonzero(~np.isnan(cell.equilibria).any(-1))
     lines = [f"Equilibria: {len(slots)} ({quality})"]
     for slot in slots:
-        kind = EquilibriumKind(cell["equilibrium_kind"][slot]).name.lower().replace("_", " ")
+        kind = phrases.equilibrium_name(cell["equilibrium_kind"][slot])
         lines.append(f"  {'unclassified' if kind == 'none' else kind} at {_state(cell, cell['equilibria'][slot])}")
         if roots := _eigenvalues(cell, int(slot)):
             lines.append(

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice, pairwise
 from typing import TYPE_CHECKING
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,15 +32,12 @@ class Piece:
     high: np.ndarray
 
 
-_followed: WeakKeyDictionary[Results, list[Piece]] = WeakKeyDictionary()  # for the other species' panels
-
-
 def cycle_pieces(results: Results) -> list[Piece]:
     """Along the whole of the job's axis that is free. A store without bifurcations has none."""
-    if results.has("bifurcations") and results not in _followed:
-        (axis,) = (axis for axis in stored_job(results).axes if axis.name == results.axes[0])
-        _followed[results] = [piece for branch in _along(results, axis) for piece in _pieces(branch)]
-    return _followed.get(results, [])
+    if not results.has("bifurcations"):
+        return []
+    (axis,) = (axis for axis in stored_job(results).axes if axis.name == results.axes[0])
+    return [piece for branch in _along(results, axis) for piece in _pieces(branch)]
 
 
 def _pieces(branch: "Branch") -> Iterator[Piece]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sweep.flags import AttractorKind, Outcome
+from sweep.flags import AttractorKind, EquilibriumKind, Outcome
 from sweep.store.schema import VARIABLES
 
 SAMPLE_STATUS = dict(VARIABLES["trajectory_status"].flags)
@@ -39,6 +39,10 @@ def ranges(ends: dict[str, tuple[float, float]]) -> str:
         digits = next((n for n in range(4, 17) if f"{low:.{n - 1}g}" != f"{high:.{n - 1}g}"), 4)
         parts.append(place({name: low}, digits) + f" to {high + 0.0:.{digits}g}" * (high != low))
     return ", ".join(parts)
+
+
+def equilibrium_name(kind: int) -> str:
+    return EquilibriumKind(kind).name.lower().replace("_", " ")
 
 
 def attractor_name(kind: int, persists: Sequence[bool], species: Sequence[str]) -> str:

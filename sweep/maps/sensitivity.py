@@ -91,8 +91,8 @@ def indices(results: Results, values: np.ndarray, confidence: float) -> Fields:
     with np.errstate(invalid="ignore"):
         plain = groups[..., :2].reshape(len(groups), -1)
         # What differs by no more than the solver's error is not the parameters' doing.
-        noise = 10 * results.job["solver"]["tolerance"] * np.abs(np.median(plain, 1, keepdims=True))
-        unusual = np.abs(plain - np.median(plain, 1, keepdims=True)) > noise
+        usual = np.median(plain, 1, keepdims=True)
+        unusual = np.abs(plain - usual) > 10 * results.job["solver"]["tolerance"] * np.abs(usual)
     (varying,) = np.nonzero((unusual.sum(1) >= _FEWEST) & (np.ravel(unknown) == 0))
     found = np.full((3, 2, len(groups), width), np.nan)
     count, size = groups.shape[1], max(_BATCH // groups[0].size, 1)

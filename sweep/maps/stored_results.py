@@ -2,9 +2,9 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 SEARCH = {word: code for code, word in VARIABLES["equilibrium_search"].flags}
 _BLOCK = 1 << 15  # cells
+_Derived = TypeVar("_Derived")
 
 # A variable by which to tell that a job computed each product.
 _WITNESS = {
@@ -49,10 +50,17 @@ class Results:
         self.shape = tuple(ds.sizes[name] for name in self.axes)
         self.picks = dict(picks or {})  # the member and the time that were asked for
         self._read: dict[str, np.ndarray] = {}
+        self._derived: dict[Callable[..., Any], Any] = {}
         if 0 in self.shape:
             raise InputError(f"the selection has no cells along {self.axes[self.shape.index(0)]}. Widen it.")
         if "species" in ds and ds["species"].values.tolist() != self.species:
             raise InputError("the Dataset has lost some of its species. Select along the grid's axes only.")
+
+    def shared(self, derive: "Callable[[Results], _Derived]") -> _Derived:
+        """What is costly to derive, found once for all the panels of these cells."""
+        if derive not in self._derived:
+            self._derived[derive] = derive(self)
+        return cast(_Derived, self._derived[derive])
 
     def __getitem__(self, name: str) -> np.ndarray:
         """The variable with the grid's axes first, in the job's order."""

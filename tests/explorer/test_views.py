@@ -95,15 +95,13 @@ def test_a_zoom_keeps_rows_and_paths_only_for_maps_of_them(results):
 def test_a_start_in_the_portrait_reaches_the_equilibrium(results):
     cell = results.select(view_of(results, "regime").at, 0)
     close_up = CloseUp(cell, (100, 200), 1)
-    assert (close_up.portrait is None) == results.has("risk")
-    if close_up.portrait:
-        exact = cell["attractor_mean"][0, 0]
-        said = close_up.follow((0.9 * exact, 0))
-        assert float(said.split("x = ")[2].split()[0]) == pytest.approx(exact, rel=1e-3)
-        close_up.adopt(close_up.full_portrait())
-        assert "your starts" in close_up.legend()
-        with pytest.raises(sweep.InputError, match="below zero"):
-            close_up.follow((-1, 0))
+    exact = cell["attractor_mean"][0, 0]
+    said = close_up.follow((0.9 * exact, 0))
+    assert float(said.split("x = ")[2].split()[0]) == pytest.approx(exact, rel=1e-3)
+    close_up.adopt(close_up.full_portrait())
+    assert "your starts" in close_up.legend()
+    with pytest.raises(sweep.InputError, match="below zero"):
+        close_up.follow((-1, 0))
 
 
 def test_only_the_chunks_in_view_are_read(small_job, tmp_path, monkeypatch):

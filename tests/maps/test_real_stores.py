@@ -13,7 +13,7 @@ from sweep.execution.figure_process import Draughtsman
 from sweep.maps import cell_measures, hydra_effect, save
 from sweep.maps.cell_measures import Stability
 from sweep.maps.figures.inspection import _integrated, inspect_cell
-from sweep.maps.figures.named_maps import MAPS
+from sweep.maps.figures.named_maps import MAPS, panels
 from sweep.maps.stored_results import Results
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -53,6 +53,11 @@ def test_every_map_draws_with_every_number_of_axes(harvest, name):
     for at in [{}, {"h2": -6}, {"h1": -9, "h2": -6}][: 3 - MAPS[name].axes[0]]:
         ax = drawn(harvest, name, **at)
         assert ax.has_data() and ax.get_title().startswith(MAPS[name].title)
+
+
+def test_a_default_figure_shows_attractors_where_nearly_all_life_is_multistable(run, harvest):
+    quota = run(model="constant_harvest", grid={"h0": [0.02, 0.05, 2], "c": [1.3, 1.6, 3]})
+    assert [panels(Results(ds), None, None)[0].map for ds in (quota, harvest)] == [MAPS["attractors"], MAPS["regime"]]
 
 
 def test_the_classes_of_the_known_cells(harvest):

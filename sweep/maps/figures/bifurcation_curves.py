@@ -1,7 +1,6 @@
 """Bifurcation curves and points, drawn over a map or along one axis."""
 
 import json
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,20 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from sweep.flags import BifurcationKind as Kind
-from sweep.maps.event_values import recorded_values, recording_model
+from sweep.maps.bifurcation_points import (
+    OF_CYCLES,
+    SUBCRITICAL,
+    SUPERCRITICAL,
+    Points,
+    bifurcation_points,
+    changes_no_stability,
+)
 from sweep.maps.figures.painting import Legend, note, runs
-from sweep.maps.reruns import cycle_path
-from sweep.maps.stored_equations import Equations
 from sweep.maps.stored_results import Results
 from sweep.store.store import CUT_SHORT
 
-# Hopf points are told apart by the sign of l1, so they have two more codes than the store gives them.
-SUPERCRITICAL, SUBCRITICAL = 100, 101
-
 # In black and white, to show on any colour and in print. Each has its words, its dashes and its marker.
+# No more dashes can be told apart, so the curves of cycles are thin and strung with their markers, which are filled.
 _STYLES: dict[int, tuple[str, Any, str]] = {
     Kind.TRANSCRITICAL: ("transcritical", (0, (1, 1.4)), "s"),
     Kind.FOLD: ("fold", (0, (6, 1.5, 1, 1.5)), "D"),
@@ -40,9 +42,6 @@ _STYLES: dict[int, tuple[str, Any, str]] = {
     Kind.HOMOCLINIC: ("homoclinic loop", "-", "*"),
     Kind.HETEROCLINIC: ("heteroclinic connection", "-", "P"),
 }
-# No more dashes can be told apart, so the curves of cycles are thin and strung with their markers, which are filled.
-_ON_CYCLES = Kind.CYCLE_FOLD, Kind.PERIOD_DOUBLING, Kind.NEIMARK_SACKER, Kind.CYCLE_TRANSCRITICAL
-_OF_CYCLES = *_ON_CYCLES, Kind.HOMOCLINIC, Kind.HETEROCLINIC
 _HALO = [withStroke(linewidth=2.3, foreground="white", alpha=0.75)]
 _FAINT: dict[str, Any] = {"color": "black", "linewidth": 0.7, "alpha": 0.45}
 _MARK: dict[str, Any] = {
@@ -54,68 +53,6 @@ _MARK: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True)
-class Points:
-    style: np.ndarray  # a key of _STYLES
-    at: np.ndarray  # (point, free axis)
-    state: np.ndarray  # (point, species)
-    curve: np.ndarray
-    stored: np.ndarray  # (point, 2): the stored points between which it lies
-    weight: np.ndarray  # of the second
-
-    def of_equilibria(self) -> "Points":
-        return Points(*(values[~np.isin(self.style, _OF_CYCLES)] for values in vars(self).values()))
-
-
-def bifurcation_points(results: Results) -> Points:
-    """The stored points. On a slice through a grid of two axes, where its curves cross the slice."""
-    if not results.has("bifurcations") or not results.axes:
-        none, at, state = np.empty(0, int), np.empty((0, len(results.axes))), np.empty((0, len(results.species)))
-        return Points(none, at, state, none, np.empty((0, 2), int), none)
-    names = results["axis"].tolist()
-    kind, at, state, l1, curve = (results[f"bifurcation_{x}"] for x in ("kind", "at", "state", "l1", "curve"))
-    first, weight = np.arange(len(kind)), np.zeros(len(kind))
-    for name, value in results.fixed.items():
-        column = at[:, names.index(name)]
-        offsets = np.where(np.isclose(column, value, rtol=1e-12, atol=0), 0, column - value)
-        if offsets.any():
-            first, weight = _crossings(offsets, curve)
-    second = first + (weight > 0)
-    at, state = (x[first] + weight[:, None] * (x[second] - x[first]) for x in (at, results.without_tallies(state)))
-    hopf, l1 = kind[first] == Kind.HOPF, l1[np.where(weight > 0.5, second, first)]
-    style = np.select([hopf & (l1 < 0), hopf & (l1 > 0)], [SUPERCRITICAL, SUBCRITICAL], kind[first])
-    at = at[:, [names.index(axis) for axis in results.axes]]
-    return Points(style, at, state, curve[first], np.column_stack([first, second]), weight)
-
-
-def point_heights(results: Results, points: Points, place: int, before_event: bool = False) -> np.ndarray:
-    """A species' value at each point's equilibrium or saddle, or its peak on the point's cycle."""
-    heights = points.state[:, place].copy()
-    if not results.holds("bifurcation_period"):
-        return heights
-
-    def peak(stored: int) -> float:
-        at = dict(zip(results["axis"].tolist(), results["bifurcation_at"][stored], strict=True))
-        state, period = results["bifurcation_state"][stored], results.newer("bifurcation_period")[stored]
-        if before_event:
-            path = cycle_path(results, at, state, period, recording_model(results, place))
-            return float(np.fmax.reduce(recorded_values(path)[0], initial=np.nan))
-        return float(np.fmax.reduce(cycle_path(results, at, state, period)[:, place]))
-
-    for point in np.flatnonzero(np.isin(points.style, _ON_CYCLES)):
-        peaks = [peak(stored) for stored in np.unique(points.stored[point])]
-        heights[point] = peaks[0] + points.weight[point] * (peaks[-1] - peaks[0])
-    return heights
-
-
-def _crossings(offsets: np.ndarray, curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where curves pass through zero: the point before, and the share of the way to the next."""
-    between = np.flatnonzero((curve[:-1] == curve[1:]) & (curve[1:] >= 0) & (offsets[:-1] * offsets[1:] < 0))
-    exact = np.flatnonzero((offsets == 0) & (curve >= 0))
-    shares = offsets[between] / (offsets[between] - offsets[between + 1])
-    return np.concatenate([between, exact]), np.concatenate([shares, np.zeros(len(exact))])
-
-
 def draw_curves(ax: Axes, results: Results) -> Legend:
     """Curves and their special points over two axes. On one, each point has the mark that a diagram gives it."""
     points = bifurcation_points(results)
@@ -125,13 +62,13 @@ def draw_curves(ax: Axes, results: Results) -> Legend:
             ax.axvline(value, color="black", linewidth=0.8, path_effects=_HALO)
         return mark_points(ax, points, np.full(len(inside), 0.5)) + incomplete_note(results)
     legend: Legend = []
-    faint = _changes_no_stability(results, points)
+    faint = changes_no_stability(results, points)
     for code, (words, dashes, marker) in _STYLES.items():
         chosen = points.style == code
         if not (chosen & inside).any() or (code == Kind.HOPF and _only_at_ends(points)):
             continue
         style: dict[str, Any] = {"color": "black", "linewidth": 1.2, "linestyle": dashes}
-        if code in _OF_CYCLES:
+        if code in OF_CYCLES:
             style |= {"linewidth": 0.8, "marker": marker, "markersize": _size(marker, 3.6), "markeredgewidth": 0}
             ax.plot(*_joined(points, chosen).T, scalex=False, scaley=False, **style, markevery=(0.05, 0.1))
         elif dashes == "none":
@@ -156,24 +93,6 @@ def _cut_ends(ax: Axes, results: Results) -> Legend:
     return list(ax.plot(*at[inside].T, scalex=False, scaley=False, **look))
 
 
-def _changes_no_stability(results: Results, points: Points) -> np.ndarray:
-    """The points of curves whose equilibrium is unstable on both sides. They must not look like a regime's edge."""
-    hopf = np.isin(points.style, (Kind.HOPF, SUPERCRITICAL, SUBCRITICAL))
-    chosen = hopf | np.isin(points.style, (Kind.FOLD, Kind.TRANSCRITICAL, Kind.PITCHFORK))
-    if chosen.any():
-        equations = Equations(results, dict(zip(results.axes, points.at.T, strict=True)))
-        chosen &= equations.unstable_anyway(points.state, 1 + hopf)
-    if (border := points.style == Kind.BORDER_COLLISION).any():
-        # No root need be critical there, and each side of the surface has its own. The step is askew, to cross any.
-        step = 1e-7 * np.cos(1 + np.arange(points.at.shape[1] + points.state.shape[1]))
-        for side in step, -step:
-            at, states = np.split(np.column_stack([points.at, points.state]) * (1 + side), [points.at.shape[1]], 1)
-            equations = Equations(results, dict(zip(results.axes, at.T, strict=True)))
-            states += 1e-5 * side[at.shape[1] :] * equations.system.signed
-            border &= equations.unstable_anyway(states, np.zeros(len(at)))
-    return chosen | border
-
-
 def mark_points(ax: Axes, points: Points, heights: np.ndarray) -> Legend:
     """Mark the points of one axis on a bifurcation diagram."""
     legend: Legend = []
@@ -181,7 +100,7 @@ def mark_points(ax: Axes, points: Points, heights: np.ndarray) -> Legend:
     for code, (words, _, marker) in _STYLES.items():
         if (chosen := (points.style == code) & inside).any():
             look: dict[str, Any] = _MARK | {"marker": marker, "label": words}
-            if code in _OF_CYCLES:
+            if code in OF_CYCLES:
                 look |= {"markerfacecolor": "black", "markeredgecolor": "white", "markeredgewidth": 0.6}
                 look["markersize"] = _size(marker, 6.5)
             legend += ax.plot(points.at[chosen, 0], heights[chosen], scalex=False, **look)

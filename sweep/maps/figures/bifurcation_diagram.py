@@ -9,16 +9,10 @@ from matplotlib.lines import Line2D
 
 from sweep.flags import AttractorKind, BifurcationKind, EquilibriumKind, Outcome
 from sweep.maps import phrases
+from sweep.maps.bifurcation_points import SUPERCRITICAL, Points, bifurcation_points, point_heights
 from sweep.maps.branches import branches
 from sweep.maps.figures import legends
-from sweep.maps.figures.bifurcation_curves import (
-    SUPERCRITICAL,
-    Points,
-    bifurcation_points,
-    incomplete_note,
-    mark_points,
-    point_heights,
-)
+from sweep.maps.figures.bifurcation_curves import incomplete_note, mark_points
 from sweep.maps.figures.missing_values import cell_gaps
 from sweep.maps.figures.painting import Legend, frame, note, runs, shade_gaps, swatch, tidy_ticks
 from sweep.maps.followed_cycles import Piece, cycle_pieces
@@ -224,7 +218,7 @@ def _band_key(kind: AttractorKind) -> Artist:
 def _followed_cycles(ax: Axes, results: Results, edges: np.ndarray, place: int, points: Points) -> Legend:
     """Branches of cycles reach their bifurcations, where the cells' own cycles stop short."""
     legend: Legend = []
-    for piece in cycle_pieces(results):
+    for piece in results.shared(cycle_pieces):
         rows = np.column_stack([piece.values, piece.low[:, place], piece.high[:, place]])
         first, last = (_hopf_at(results, points, piece, end)[:, [0, 1 + place, 1 + place]] for end in (0, -1))
         rows = np.concatenate([first, rows, last])
@@ -255,7 +249,7 @@ def _on_a_piece(results: Results) -> np.ndarray:
     """(cell, attractor): whether a stable piece of a branch has its period and its peaks."""
     own = results.without_tallies(results["attractor_max"])
     own, found = np.dstack([own, results["period"]]), np.zeros(own.shape[:2], bool)
-    for piece in cycle_pieces(results):
+    for piece in results.shared(cycle_pieces):
         order, rows = np.argsort(piece.values), np.column_stack([results.without_tallies(piece.high), piece.period])
         there = [np.interp(results[results.axes[0]], piece.values[order], x, np.nan, np.nan) for x in rows[order].T]
         found |= piece.stable & (np.abs(own - np.transpose(there)[:, None]) <= 0.05 * np.abs(rows).max(0)).all(-1)

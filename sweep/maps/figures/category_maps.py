@@ -13,7 +13,7 @@ from sweep.maps import cell_measures, phrases
 from sweep.maps.figures import legends
 from sweep.maps.figures.bifurcation_curves import draw_curves
 from sweep.maps.figures.legends import Key
-from sweep.maps.figures.missing_values import cell_gaps, with_reason
+from sweep.maps.figures.missing_values import cell_gaps, undecided, with_reason
 from sweep.maps.figures.painting import Legend, paint_categories
 from sweep.maps.figures.phase_portrait import mark_equilibria
 from sweep.maps.stored_results import Results
@@ -26,7 +26,9 @@ _USUAL = {
     "chaos": legends.GREEN,
     "stationary pattern": legends.VERMILION,
     "heteroclinic cycle": legends.ROSE,
-}  # as in `regime`
+    "equilibrium, or extinction": legends.BLUE,
+    "cycle, or extinction": legends.VERMILION,
+}  # as in `regime`, and darker where all may be lost instead
 
 
 def regime(ax: Axes, results: Results, _: str) -> Legend:
@@ -78,10 +80,10 @@ def attractors(ax: Axes, results: Results, _: str) -> Legend:
     rows = np.sort(sorts, -1).reshape(-1, sorts.shape[-1])
     codes, first = _number_rows(rows)
     labels = [_name_set([names[sort] for sort in row if sort >= 0]) for row in rows[first]]
-    codes, regimes = codes.reshape(results.shape), results["regime"]
+    codes = codes.reshape(results.shape)
     codes[~results.attractors.any(-1)] = Outcome.UNLISTED
-    for word in "PENDING", "DIVERGED", "UNRESOLVED", "FAILED":
-        codes[regimes == Regime[word]] = Outcome[word]
+    for outcome, cells in undecided(results).items():
+        codes[cells] = outcome
     return paint_categories(ax, results, codes, _keys(codes, labels)) + draw_curves(ax, results)
 
 
@@ -165,8 +167,10 @@ def _keys(codes: np.ndarray, labels: list[str]) -> dict[int, Key]:
     """Colours go to the commonest classes; the rest, past the colours that can be told apart, share one."""
     counts = np.bincount(codes[codes >= 0], minlength=len(labels))
     common = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist()
-    usual = {code: _USUAL[labels[code]] for code in common if labels[code] in _USUAL}
-    losses = [code for code in common if " without " in labels[code] and " or " not in labels[code]]
+    owners = {_USUAL[labels[code]]: code for code in reversed(common) if labels[code] in _USUAL}
+    usual = {code: colour for colour, code in owners.items()}
+    losses = [code for code in common if " without " in labels[code].partition(", or ")[0]]
+    losses.sort(key=lambda code: ", or " in labels[code])
     usual |= dict.fromkeys(losses[:1], legends.SAND)
     spare = iter(colour for colour in legends.AREAS if colour not in usual.values())
     colours = {code: usual.get(code) or next(spare, None) for code in common}

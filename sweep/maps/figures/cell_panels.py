@@ -106,7 +106,7 @@ def eigenvalues(ax: Axes, results: Results, _: str) -> Legend:
     ax.axvline(0, color=legends.BLACK, linewidth=0.5)
     legend: Legend = []
     for number, (slot, marker) in enumerate(zip(slots, "os^Dv<", strict=False)):
-        kind = EquilibriumKind(results["equilibrium_kind"][slot]).name.lower().replace("_", " ")
+        kind = phrases.equilibrium_name(results["equilibrium_kind"][slot])
         state = ", ".join(f"{value:.3g}" for value in results["equilibria"][slot, ~results.counters])
         label = plain(f"{kind} at ({state})", lines=1)
         parts = results["eigenvalue_real"][slot], results["eigenvalue_imag"][slot]

@@ -1,6 +1,7 @@
 """One cell looked at closely: its report, and a figure of trajectories that are integrated again for the purpose."""
 
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,14 +51,12 @@ def inspect_cell(ds: xr.Dataset, at: dict[str, float], out: str | os.PathLike[st
 def cell_panels(cell: Results) -> "list[Panel]":
     from sweep.maps.figures.named_maps import panels
 
-    if cell.has("risk"):
-        return panels(cell, "paths,risk_by_time", None)
     spatial = "position" in cell.ds.sizes
-    if spatial:
-        maps = "space_time,profile"
-    else:
-        portrayed = len(cell.living) > 1 or cell.has("equilibria") or Equations(cell).delays
-        maps = "series,phase" if portrayed else "series"
+    portrayed = len(cell.living) > 1 or cell.has("equilibria") or Equations(cell).delays
+    if cell.has("risk"):
+        portrait = panels(Results(_integrated(cell)), "phase", None) if portrayed and cell.has("attractors") else []
+        return panels(cell, "paths,risk_by_time", None) + [replace(panel, note="without noise") for panel in portrait]
+    maps = "space_time,profile" if spatial else "series,phase" if portrayed else "series"
     chosen = {"member": float(cell.member)} if spatial and "member" in cell.picks else None
     return panels(Results(_integrated(cell)), maps, chosen)
 
@@ -92,8 +91,12 @@ def _member_name(cell: Results, member: int) -> str:
     slot = int(cell["outcome"][member]) if cell.has("attractors") else -1
     if slot < 0:
         return f"member {member}"
-    name = phrases.attractor_name(cell["attractor_kind"][slot], cell.persists[slot], cell.species)
-    return f"member {member}, to {name}"
+    names = {
+        k: phrases.attractor_name(cell["attractor_kind"][k], cell.persists[k], cell.species)
+        for k in np.flatnonzero(cell.attractors).tolist()
+    }
+    ambiguous = list(names.values()).count(names[slot]) > 1
+    return f"member {member}, to {names[slot]}" + f" (attractor {slot})" * ambiguous
 
 
 def _probes(cell: Results) -> dict[str, np.ndarray]:

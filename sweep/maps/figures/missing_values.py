@@ -13,11 +13,16 @@ OTHERWISE = 0  # the code of a cell that was decided; the other codes are those 
 HETEROCLINIC = 1
 
 
+def undecided(results: Results) -> dict[int, np.ndarray]:
+    """The cells whose regime is also a word of `Outcome`."""
+    return {Outcome[x]: results["regime"] == Regime[x] for x in ("PENDING", "DIVERGED", "UNRESOLVED", "FAILED")}
+
+
 def cell_gaps(results: Results, otherwise: str, source: str = "attractors", colour: str = legends.PALE_GREY) -> Gaps:
     """`otherwise` is the reason for a cell whose attractors, or equilibria, are all known."""
     causes: dict[int, np.ndarray]
     if source == "attractors":
-        causes = {Outcome[x]: results["regime"] == Regime[x] for x in ("PENDING", "DIVERGED", "UNRESOLVED", "FAILED")}
+        causes = undecided(results)
         causes[Outcome.UNLISTED] = results["attractor_overflow"] == 1
         causes[HETEROCLINIC] = results.heteroclinic
     else:

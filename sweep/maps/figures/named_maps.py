@@ -1,4 +1,4 @@
-"""Every map by name, and which of them make a store's default figure. To add a map, add a row."""
+"""Every map by name, and the panels that a request for maps gives. To add a map, add a row."""
 
 import math
 from collections.abc import Callable
@@ -8,16 +8,15 @@ from functools import cache
 from matplotlib.axes import Axes
 
 from sweep.errors import InputError
-from sweep.flags import Regime
 from sweep.maps.figures import category_maps, cell_panels, risk_maps, uncertainty_maps, value_maps
 from sweep.maps.figures.bifurcation_diagram import bifurcation_diagram
+from sweep.maps.figures.default_maps import grid_maps, summary_maps
 from sweep.maps.figures.legends import plain
 from sweep.maps.figures.orbit_diagram import orbit_diagram
 from sweep.maps.figures.painting import Legend
 from sweep.maps.figures.phase_portrait import phase_portrait
 from sweep.maps.management import mortality_axes
 from sweep.maps.phrases import place
-from sweep.maps.sensitivity import saltelli_axes
 from sweep.maps.stored_results import Results
 from sweep.model.messages import shown, suggestion
 
@@ -135,10 +134,11 @@ def panels(results: Results, request: str | None, at: dict[str, float] | None, o
     def sliced(most: int, pooling: bool) -> tuple[Results, str]:
         return _thinned(results.select(at, most, pooling), limit, pooling)
 
-    special = _pooled_maps(sliced(2, True)[0]) if request is None and results.pooled else []
-    if request is None and results.has("risk"):
-        special = _risk_maps(sliced(2, True)[0])
-    names = special or (default_maps(sliced(2, False)[0]) if request is None else request.split(","))
+    if request is None:
+        names = summary_maps(sliced(2, True)[0]) if results.pooled or results.has("risk") else []
+        names = names or grid_maps(sliced(2, False)[0])
+    else:
+        names = request.split(",")
     found = []
     for text in names:
         name, _, subject = text.strip().partition(":")
@@ -167,67 +167,3 @@ def _thinned(results: Results, limit: int, pooling: bool) -> tuple[Results, str]
     strides = {axis: -(-length // math.isqrt(limit)) for axis, length in lengths.items()}
     thinned = results.ds.isel({axis: slice(None, None, stride) for axis, stride in strides.items()})
     return Results(thinned, results.picks), f"1 cell in {math.prod(strides.values())} shown"
-
-
-def _pooled_maps(results: Results) -> list[str]:
-    """The default figure where there are joint axes, if it is not that of any grid."""
-    if results.pooled and results.pooled != results.axes:
-        return ["chance", *["yield"] * ("yield" in results.observables)] if results.has("attractors") else []
-    if len(results.pooled) != 1 or not (results.has("attractors") or results.has("equilibria")):
-        return []
-    return [f"sensitivity:{name}" for name in results.living[:3]] if saltelli_axes(results) else ["scatter"]
-
-
-def _risk_maps(results: Results) -> list[str]:
-    if results.axes == results.pooled:
-        return [*["paths"] * (not results.pooled), "risk_by_time"]
-    if "yield" in results.model.get("observables", ()):
-        return ["risk", "risk_yield"]
-    return [*["regime"] * (results.has("attractors") and not results.pooled), "risk"]
-
-
-def default_maps(results: Results) -> list[str]:
-    attractors, equilibria = results.has("attractors"), results.has("equilibria")
-    spatial = "position" in results.ds.sizes
-    if not results.axes:
-        if results.has("trajectories"):
-            return ["space_time" if spatial else "series"]
-        if spatial and "final_profile" in results.ds:
-            return ["profile"]
-        return ["ranges"] * attractors + ["eigenvalues"] * equilibria
-    if not attractors and not equilibria:
-        return ["state"]
-    of_starts = set(results.axes) <= set(results.species)
-    chaos = "lyapunov" in results.job["output"]["compute"]
-    if not attractors:
-        overview = ["turing" if "turing_mode" in results.ds else "stability", "return_rate"]
-    elif of_starts:
-        return ["basins"]
-    else:
-        overview = ["attractors" if spatial else "regime", "lyapunov" if chaos else "persistence"]
-        if not spatial and _losses_differ(results):
-            blank = not chaos and len(results.axes) == 2 and not (results["persistence"] > 0).any()
-            overview[1 if blank else 0] = "attractors"
-        if overview[1] == "persistence" and len(results.axes) == 2 and _all_or_none(results):
-            overview[1] = (
-                "yield"
-                if "yield" in results.observables
-                else "return_rate"
-                if results.holds("return_rate")
-                else "persistence"
-            )
-    if len(results.axes) == 1 and not results.pooled:
-        return [overview[0], *(f"bifurcation:{name}" for name in results.living[:3]), overview[1]]
-    return overview
-
-
-def _all_or_none(results: Results) -> bool:
-    """Whether a map of persistence would only repeat that of the regimes."""
-    shares = results["persistence"]
-    return bool((shares > 0).any() and not ((shares > 0) & (shares < 1)).any())
-
-
-def _losses_differ(results: Results) -> bool:
-    """Whether the regime map's one colour for lost species would hide that the winners change."""
-    kept = results["survival"][results["regime"] == Regime.PARTIAL][:, ~results.counters] > 0
-    return bool((kept != kept[:1]).any())

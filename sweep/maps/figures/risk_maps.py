@@ -83,16 +83,20 @@ def risk_by_time(ax: Axes, results: Results, _: str) -> Legend:
     ]
 
 
+def _fresh_paths(cell: Results) -> tuple[np.ndarray, np.ndarray]:
+    times = np.linspace(0, cell.picks.get("time") or cell.job["risk"]["horizon"], _SAMPLES)
+    return times, random_paths(cell, times, _PATHS)
+
+
 def sample_paths(ax: Axes, results: Results, species: str) -> Legend:
-    settings = results.job["risk"]
-    times = np.linspace(0, results.picks.get("time") or settings["horizon"], _SAMPLES)
-    first, *others = random_paths(results, times, _PATHS)[..., results.place_of(species)]
+    times, paths = results.shared(_fresh_paths)
+    first, *others = paths[..., results.place_of(species)]
     ax.plot(times, np.transpose(others), color=legends.GREY, linewidth=0.6)
     ax.plot(times, first, color=legends.BLACK, linewidth=0.8)
     ax.set(xlabel="time", ylabel=plain(described(results, species), 26, 3))
     ax.margins(x=0)
     tidy_ticks(ax)
     legend: Legend = [note(f"{_PATHS} paths, one in black")]
-    if level := settings["threshold"].get(species):
+    if level := results.job["risk"]["threshold"].get(species):
         legend.append(ax.axhline(level, color=legends.ROSE, linewidth=0.8, linestyle="--", label="threshold"))
     return legend

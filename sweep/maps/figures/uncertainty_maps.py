@@ -18,7 +18,7 @@ from sweep.maps.stored_results import Results
 from sweep.model.messages import shown, suggestion
 
 _LEVELS: dict[float, Any] = {0.05: ":", 0.5: "--", 0.95: "-"}
-_DASHES = "-", "--", ":", "-."
+_LOOKS = [(dashes, colour) for dashes in ("-", "--", ":", "-.") for colour in legends.LINES]
 _MOST_DOTS = 10_000
 _MOST_BARS = 12
 _NOTICED = 0.01  # a smaller share of undecided rows would not change a cell's colour
@@ -80,7 +80,7 @@ def sobol_indices(ax: Axes, results: Results, name: str) -> Legend:
     if grid.axes:
         frame(ax, grid)
         for k in sorted(order):  # each parameter has one look in every panel, since they share a legend
-            colour, dashes = legends.LINES[k % len(legends.LINES)], _DASHES[k // len(legends.LINES)]
+            dashes, colour = _LOOKS[k % len(_LOOKS)]
             x, (low, high) = grid[grid.axes[0]], (found[f"total_order_{end}"][:, k] for end in ("low", "high"))
             ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
             legend.append(

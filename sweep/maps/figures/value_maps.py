@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize, TwoSlopeNorm
-from matplotlib.patches import Patch
 
 from sweep.errors import InputError
 from sweep.flags import AttractorKind, Outcome
@@ -202,22 +201,15 @@ def mark_best_yield(
     best = management.best_of(results, yields)
     value, at, collapse = best["value"], best["at"], best["collapse_at"]
     if np.isnan(value):
-        return [
-            *legend,
-            Patch(visible=False, label=f"no cell is {'safe enough' if by_chance else 'sure to keep every species'}"),
-        ]
+        return [*legend, note(f"no cell is {'safe enough' if by_chance else 'sure to keep every species'}")]
     style: dict[str, Any] = {"markeredgecolor": "black", "markerfacecolor": "white", "clip_on": False}
-    style |= {"in_layout": False}
-    style |= {"scalex": False, "scaley": False}
+    style |= {"in_layout": False, "scalex": False, "scaley": False}
     caption = f"best safe {observable}: {value:.4g} at {phrases.place(dict(zip(results.axes, at, strict=True)))}"
     legend += ax.plot(
         *([at[0], value] if flat else at), "*", markersize=12, label=plain(caption, 80), zorder=7, **style
     )
     if np.isnan(collapse).any():
-        return [
-            *legend,
-            Patch(visible=False, label="no cell is too unsafe" if by_chance else "no species is lost on this grid"),
-        ]
+        return [*legend, note("no cell is too unsafe" if by_chance else "no species is lost on this grid")]
     ends = np.array([[at[0], value], [collapse[0], value]] if flat else [at, collapse])
     ax.plot(*ends.T, color=legends.VERMILION, linewidth=1.5, scalex=False, scaley=False, zorder=5)
     where = phrases.place(dict(zip(results.axes, collapse, strict=True)))
