@@ -1,10 +1,24 @@
-"""A Bokeh plot that shows a picture inside axes of its own."""
+"""The Bokeh models that show things: a picture inside axes of its own, and blocks of text."""
 
+from collections.abc import Callable
 from typing import Any
 
-from bokeh.models import ColumnDataSource, FixedTicker, ImageRGBA, LinearAxis, PlainText, Plot, Range1d
+from bokeh.models import ColumnDataSource, Div, FixedTicker, ImageRGBA, LinearAxis, PlainText, Plot, Range1d
 
 from sweep.explorer.pictures import Picture
+
+
+def text_block(name: str, text: str = "", **styles: str) -> Any:
+    return Div(name=name, text=text, render_as_text=True, disable_math=True, styles=styles, margin=(2, 5))
+
+
+def markup_block(name: str) -> Any:
+    """Users' text must be escaped before it goes in."""
+    return Div(name=name, disable_math=True, styles={"font-size": "12px"}, margin=(2, 5))
+
+
+def writer(block: Any) -> Callable[[str], None]:
+    return lambda text: block.update(text=text)
 
 
 class Frame:

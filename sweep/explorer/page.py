@@ -1,10 +1,7 @@
-"""The page's controls, and what each does. Work is done off the server's thread, and only the latest wish is met."""
+"""The page: its map, the controls, and what each does."""
 
-import asyncio
 import base64
 import itertools
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,21 +10,18 @@ import numpy as np
 from bokeh import events, models
 from bokeh.document import Document
 
-from sweep.errors import InputError
-from sweep.explorer.close_ups import MOST_STRIPS, CloseUp
-from sweep.explorer.frames import Frame
+from sweep.explorer.cell_pane import CellPane
+from sweep.explorer.frames import Frame, markup_block, text_block, writer
 from sweep.explorer.fresh_sweeps import FreshSweep, passes, zoomed_job
 from sweep.explorer.pictures import Picture
 from sweep.explorer.sources import Source
 from sweep.explorer.views import View, first_map, plain_axes, supported_maps
+from sweep.explorer.wishes import Wishes
 from sweep.job.starter import job_text
 from sweep.maps import phrases
-from sweep.maps.cell_report import cell_report
 from sweep.maps.figures.named_maps import MAPS
 from sweep.maps.stored_results import Results
 
-# One thread for the cell and one for the map, and one for what may be slow and can wait. They share no figure.
-_THREADS = {name: ThreadPoolExecutor(1, f"sweep-{name}") for name in ("cell", "map", "portrait")}
 _TICK = 500  # milliseconds between looks at a running store or sweep
 _HEIGHTS = {"strip": 120, "wide": 340}  # pixels
 _NARROWEST = 1e-11  # of a box, against its values: in less, rounding would merge its cells
@@ -36,23 +30,15 @@ _TITLE = "sweep explorer"
 _MEASURE = "screen.tags = [window.innerWidth, window.innerHeight, window.devicePixelRatio]"
 
 
-def _text(name: str, text: str = "", **styles: str) -> Any:
-    return models.Div(name=name, text=text, render_as_text=True, disable_math=True, styles=styles, margin=(2, 5))
-
-
-def _markup(name: str) -> Any:
-    return models.Div(name=name, disable_math=True, styles={"font-size": "12px"}, margin=(2, 5))
-
-
 class Page:
     def __init__(self, document: Document, source: Source) -> None:
         self._document, self._source, self._results = document, source, source.results
-        self._wishes: dict[str, object] = {}
+        self._wishes = Wishes(document)
+        self._cell = CellPane(self._wishes)
         self._fresh: FreshSweep | None = None
         self._question: object = None  # that the fresh sweep answers
-        self._close_up: CloseUp | None = None
         self._chosen = not plain_axes(self._results)  # whether there is a cell to look at
-        self._closed = self._setting = False
+        self._setting = False  # the page itself is moving the controls
         root = self._lay_out()
         document.title = _TITLE
         # Bokeh passes on only those events that were listened for before their models joined the document.
@@ -60,7 +46,6 @@ class Page:
         self._map.plot.on_event(events.MouseMove, self._hover)
         self._map.plot.on_event(events.Tap, self._click)
         self._map.plot.on_event(events.RangesUpdate, self._zoom)
-        self._portrait.plot.on_event(events.Tap, self._start_there)
         # Nothing is drawn until the browser has told the size of its window.
         self._status.on_change("tags", lambda attr, old, new: self._begin(*new))
         document.add_root(root)
@@ -80,37 +65,30 @@ class Page:
             for axis, n in zip(results.axes, results.shape, strict=True)
             if n > 1
         }
-        self._map, self._portrait = Frame("map"), Frame("portrait")
-        self._strips = [Frame(f"strip {k}") for k in range(MOST_STRIPS)]
+        self._map = Frame("map")
         self._mark = models.ColumnDataSource({"x": [], "y": []})
         self._map.plot.add_glyph(self._mark, models.Scatter(marker="circle_dot", size=11, fill_color="white"))
         box, wheel = models.BoxZoomTool(), models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
         self._map.plot.add_tools(box, wheel)
         self._map.plot.toolbar.update(active_drag=box, active_scroll=wheel)
-        self._title = _text("title", **{"font-weight": "bold"})
-        self._reading = _text("reading")
-        self._status, self._remark = _text("status", "Drawing…"), _text("remark")
-        self._report = _text("report", **{"white-space": "pre-wrap", "font-size": "12px", "overflow-y": "auto"})
-        self._legend, self._cell_legend, self._job = _markup("legend"), _markup("cell legend"), _markup("job")
+        self._title = text_block("title", **{"font-weight": "bold"})
+        self._reading, self._status = text_block("reading"), text_block("status", "Drawing…")
+        self._legend, self._job = markup_block("legend"), markup_block("job")
         for slider in self._sliders.values():
             slider.update(visible=False, sizing_mode="stretch_width")
         controls = models.Row(self._name, self._subject, self._axes, self._whole)
         left = [controls, *self._sliders.values(), self._title, self._reading, self._map.plot, self._legend]
-        middle = [self._portrait.plot, *(frame.plot for frame in self._strips), self._cell_legend, self._remark]
-        columns = models.Column(*left, self._status, self._job), models.Column(*middle), self._report
+        columns = models.Column(*left, self._status, self._job), *self._cell.columns
         return models.Row(*columns, styles={"flex-wrap": "wrap"}, margin=6)
 
     def _begin(self, width: float, height: float, sharpness: float) -> None:
         self._sharpness = float(np.clip(sharpness, 1, 2))
         across, up = int(np.clip(0.36 * width, 420, 800)), int(np.clip(height - 300, 280, 720))
-        self._cell_pixels = int(np.clip(0.24 * width, 280, 520)), int(np.clip(height - 170, 420, 900))
         for div in self._title, self._reading, self._legend, self._status:
             div.width = across + 66
-        self._cell_legend.width = self._remark.width = self._cell_pixels[0] + 66
-        rest = int(width) - across - self._cell_pixels[0] - 260
-        self._report.update(width=rest if rest >= 240 else across, max_height=int(max(height - 30, 400)))
+        self._cell.fit(width, height, self._sharpness, across)
         self._view = View("", "", (), {}, (across, up))
-        self._ask("map", partial(first_map, self._results), self._listen, self._status)
+        self._wishes.ask("map", partial(first_map, self._results), self._listen, self._clear)
 
     def _listen(self, first: tuple[str, str]) -> None:
         self._name.value, self._subject.value = first
@@ -123,44 +101,6 @@ class Page:
         self._view = replace(self._view, at=at)
         self._choose(None)
         self._inspect()
-
-    def _ask(self, topic: str, work: Callable[[], Any], show: Callable[[Any], None], complaints: Any) -> None:
-        """Have `work` done and shown, unless another wish on this topic comes first."""
-        wish = self._wishes[topic] = object()
-
-        def wanted() -> bool:
-            return self._wishes[topic] is wish and not self._closed
-
-        def finish(done: "asyncio.Future[Any]") -> None:
-            if (error := done.exception()) and wanted():
-                complaints.text = f"Cannot show this: {error}"
-                if topic == "map":
-                    self._map.show(None)
-                    self._title.text = self._legend.text = ""
-                for frame in (self._portrait, *self._strips) if topic == "cell" else ():
-                    frame.show(None)
-                    self._cell_legend.text = ""
-                if not isinstance(error, InputError | OSError):
-                    raise error
-            elif wanted():
-                show(done.result())
-
-        thread = _THREADS.get(topic, _THREADS["cell"])
-        done = asyncio.get_running_loop().run_in_executor(thread, lambda: work() if wanted() else None)
-        done.add_done_callback(lambda _: self._soon(partial(finish, done)))
-
-    def _soon(self, action: Callable[[], None]) -> None:
-        """From any thread. The browser gets the changes when all are made, and so lays the page out once."""
-
-        def held() -> None:
-            self._document.hold("combine")
-            try:
-                action()
-            finally:
-                self._document.unhold()
-
-        if not self._closed:
-            self._document.add_next_tick_callback(held)
 
     def _choose(self, widget: Any) -> None:
         if self._setting:
@@ -211,12 +151,12 @@ class Page:
             self._question, self._job.text = question, ""
             self._discard()
             if passes(results, view):
-                self._fresh = FreshSweep(results, view, lambda: self._soon(self._draw))
+                self._fresh = FreshSweep(results, view, lambda: self._wishes.soon(self._draw))
             if view.box:
                 job = partial(zoomed_job, results, view, view.pixels)
-                self._ask("job", lambda: job_text(job().table()), self._offer, self._remark)
+                self._wishes.ask("job", lambda: job_text(job().table()), self._offer, writer(self._status))
             else:
-                self._wishes["job"] = None
+                self._wishes.drop("job")
         self._status.text = "Drawing…"
         self._draw()
 
@@ -246,7 +186,11 @@ class Page:
             self._map.show(picture)
             self._mark_cell()
 
-        self._ask("map", paint, show, self._status)
+        self._wishes.ask("map", paint, show, self._clear)
+
+    def _clear(self, complaint: str) -> None:
+        self._map.show(None)
+        self._title.text, self._legend.text, self._status.text = "", "", complaint
 
     def _activity(self) -> str:
         if self._fresh:
@@ -263,13 +207,13 @@ class Page:
         """Only when the last look has been drawn, or a large store would never be."""
 
         def show(_: None) -> None:
-            del self._wishes["store"]
+            self._wishes.drop("store")
             if self._source.results is not self._results:
                 self._results = self._source.results
                 self._draw()
 
         if "store" not in self._wishes:
-            self._ask("store", self._source.refresh, show, self._status)
+            self._wishes.ask("store", self._source.refresh, show, writer(self._status))
 
     def _hover(self, event: Any) -> None:
         if (picture := self._map.picture) and self._drawn(picture) and None not in (event.x, event.y):
@@ -300,57 +244,8 @@ class Page:
         at, results = self._view.at, self._finest()
         if not all(results[x].min() <= at[x] <= results[x].max() for x in results.axes):
             results = self._results
-        ds: Any = results.select({axis: at[axis] for axis in results.axes}, 0).ds
-        cell = Results(ds := ds.copy())
         self._mark_cell()
-        self._remark.text, self._close_up = "Integrating…", None
-
-        def report() -> str:
-            ds.load()  # a fresh sweep's files go with the next zoom
-            return "\n".join(cell_report(cell))
-
-        def integrate() -> tuple[CloseUp, str, str]:
-            close_up = CloseUp(cell, self._cell_pixels, self._sharpness)
-            return close_up, close_up.legend(), "Seeking separatrices and unstable cycles…" * bool(close_up.portrait)
-
-        def show_sketch(drawn: tuple[CloseUp, str, str]) -> None:
-            self._show_cell(drawn)
-            if (close_up := drawn[0]).portrait:
-                self._ask("portrait", close_up.full_portrait, partial(self._finish_portrait, close_up), self._remark)
-
-        def show_report(text: str) -> None:
-            self._report.text = text
-
-        self._wishes["start"] = self._wishes["portrait"] = None
-        self._ask("report", report, show_report, self._report)
-        self._ask("cell", integrate, show_sketch, self._remark)
-
-    def _finish_portrait(self, close_up: CloseUp, portrait: Picture) -> None:
-        def adopt() -> str:
-            close_up.adopt(portrait)
-            return close_up.legend()
-
-        def show(legend: str) -> None:
-            if close_up is self._close_up:
-                said = self._remark.text
-                self._show_cell((close_up, legend, "Click in the portrait to start there." if "…" in said else said))
-
-        self._ask("adoption", adopt, show, self._remark)
-
-    def _show_cell(self, drawn: tuple[CloseUp, str, str]) -> None:
-        self._close_up, self._cell_legend.text, self._remark.text = drawn
-        self._portrait.show(self._close_up.portrait)
-        for frame, picture in itertools.zip_longest(self._strips, self._close_up.strips):
-            frame.show(picture)
-
-    def _start_there(self, event: Any) -> None:
-        if (close_up := self._close_up) and self._portrait.holds(event.x, event.y):
-
-            def follow() -> tuple[CloseUp, str, str]:
-                remark = close_up.follow((event.x, event.y))
-                return close_up, close_up.legend(), remark
-
-            self._ask("start", follow, self._show_cell, self._remark)
+        self._cell.inspect(results.select({axis: at[axis] for axis in results.axes}, 0))
 
     def _discard(self) -> None:
         fresh, self._fresh = self._fresh, None
@@ -358,5 +253,5 @@ class Page:
             fresh.discard()
 
     def close(self) -> None:
-        self._closed = True
+        self._wishes.close()
         self._discard()
