@@ -14,7 +14,7 @@ from sweep.job.joint import Column, joint_columns, outline, read_joint
 from sweep.job.reserved import RESERVED_NAMES
 from sweep.model import limits
 from sweep.model.initial import check_density
-from sweep.model.messages import printable, shown
+from sweep.model.messages import entry_key, shown
 from sweep.model.model import Model
 from sweep.model.syntax import canonical, is_name
 from sweep.model.tables import Table, as_choice, as_integer, as_number, as_numbers, as_table, is_list, require
@@ -67,7 +67,7 @@ def read_grid(value: object, model: Model) -> tuple[Axis, ...]:
         raise InputError(f"grid: {len(table)} axes are more than the limit of {limits.AXES}. Sweep fewer at a time.")
     axes: list[Axis] = []
     for name, entry in table.items():
-        key = f"grid.{printable(name[:70])}"
+        key = entry_key("grid", name)
         axes.append(
             _joint_axis(key, name, entry, known) if name in joint else read_axis(key, name, entry, limits.AXIS_LENGTH)
         )

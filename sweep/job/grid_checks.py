@@ -22,28 +22,33 @@ _NOISE = Axis("noise", np.array([-1.0, 1.0]))
 class Survey:
     """Evaluates graphs of the parameters on the axes that they depend on."""
 
-    def __init__(self, model: Model, parameters: Mapping[str, float], axes: Sequence[Axis]) -> None:
+    def __init__(
+        self, model: Model, parameters: Mapping[str, float], axes: Sequence[Axis], space: Space | None
+    ) -> None:
         self.model = model
         self.fixed = {parameter(j): value for j, value in enumerate(parameters.values())}
         names = list(parameters)
         self.swept = {parameter(names.index(x)): (x, axis) for axis in axes for x in axis.columns if x in parameters}
         self.places = {PLACE: ("spatial cell", Axis("spatial cell", np.arange(float(model.system.places))))}
+        if space:  # what profiles may use
+            self.places[POSITION] = "position", Axis("position", space.positions)
+            self.places |= {symbol("noise", i): ("noise", _NOISE) for i in range(len(model.species))}
 
     def check_ties(self, graphs: Mapping[str, Expr]) -> None:
         for name, graph in graphs.items():
-            if graph.args and (fault := self._first_below(-np.inf, graph, {}, {})):
+            if graph.args and (fault := self._first_below(-np.inf, graph)):
                 raise InputError(f"parameters.{name} is {fault}. Change its formula, or the values that it uses.")
 
     def check_starts(self, tied: Mapping[int, TiedStart]) -> None:
         for i, start in tied.items():
             floor = np.finfo(float).tiny if start.logarithmic else -np.inf if self.model.system.signed[i] else 0
-            for fault in filter(None, (self._first_below(floor, end, {}, {}) for end in start.ends)):
+            for fault in filter(None, (self._first_below(floor, end) for end in start.ends)):
                 rule = "a log range above 0" if start.logarithmic else "a density at 0 or above"
                 raise InputError(f"initial.{self.model.species[i]}: the start is {fault}. Keep it finite, and {rule}.")
 
     def extremes(self, graphs: Sequence[Expr]) -> tuple[float, float]:
         """The least and the greatest value of any of them."""
-        ends = [(np.min(values), np.max(values)) for graph in graphs for values, _ in self._values(graph, {}, {})]
+        ends = [(np.min(values), np.max(values)) for graph in graphs for values, _ in self._values(graph)]
         return float(np.min(ends)), float(np.max(ends))
 
     def check_delays(self) -> None:
@@ -52,19 +57,22 @@ class Survey:
 
     def check_events(self) -> None:
         for name, event in zip(self.model.table().get("events", ()), self.model.system.events, strict=True):
-            if event.every and (fault := self._first_below(np.finfo(float).tiny, event.every, {}, {})):
-                raise InputError(f"the interval of the event {shown(name)} is {fault}. Keep it above 0 everywhere.")
+            self._require_positive(f"the interval of the event {shown(name)}", event.every)
             for time in event.times:
                 self._refuse_negative(f"a time of the event {shown(name)}", time)
+
+    def check_noise(self) -> None:
+        for source in self.model.noise.sources:
+            self._require_positive("a noise's correlation_time", source.correlation_time)
 
     def check_diffusion(self) -> None:
         for species, coefficient in zip(self.model.species, self.model.system.diffusion, strict=True):
             self._refuse_negative(f"the diffusion coefficient of {species}", coefficient)
 
-    def short_series(self, end: float) -> list[str]:
+    def short_series(self, end: float, random: Sequence[Expr]) -> list[str]:
         """Warnings of series that have no rows for the start of the run, or for its `end`."""
         cautions = []
-        for node in walk(self.model.system.motion):
+        for node in walk([*self.model.system.motion, *random]):
             if node.op != "lookup" or node.value.period:
                 continue
             if {x.op for x in walk([node])} & {"time", "state", "delayed", "place"} != {"time"}:
@@ -82,16 +90,14 @@ class Survey:
                 cautions.append(f"{rows}, and {what}. Give it a period, or {remedy}.")
         return list(dict.fromkeys(cautions))
 
-    def check_profiles(self, profiles: Sequence[Expr], space: Space) -> None:
+    def check_profiles(self, profiles: Sequence[Expr]) -> None:
         for i, (species, profile) in enumerate(zip(self.model.species, profiles, strict=True)):
             if symbol("start", i) in walk([profile]):
                 continue
-            extra = {POSITION: ("position", Axis("position", space.positions)), symbol("noise", i): ("noise", _NOISE)}
             floor = -np.inf if self.model.system.signed[i] else 0
             # The equilibrium is not known yet, so refuse only what is wrong whatever its size.
-            faults = [
-                self._first_below(floor, profile, extra, {symbol("equilibrium", i): size}) for size in (1, 1e-9, 1e9)
-            ]
+            tried = (substitute([profile], {symbol("equilibrium", i): number(size)})[0] for size in (1, 1e-9, 1e9))
+            faults = [self._first_below(floor, graph) for graph in tried]
             if all(faults):
                 raise InputError(
                     f"initial.{species}: the start is {faults[0]}. Keep it finite, and a density at 0 or above."
@@ -99,11 +105,7 @@ class Survey:
 
     def cautions(self) -> list[str]:
         """The model's warnings whose conditions hold somewhere."""
-        return [
-            text
-            for test, text in self.model.warnings
-            if any(np.any(np.abs(x) > 0) for x, _ in self._values(test, {}, {}))
-        ]
+        return [text for test, text in self.model.warnings if any(np.any(np.abs(x) > 0) for x, _ in self._values(test))]
 
     def idle_axes(self, starts: Sequence[Expr]) -> list[str]:
         """Warnings of swept parameters that cannot change what the species do."""
@@ -116,13 +118,17 @@ class Survey:
             if node not in used and len(axis.values) > 1
         ]
 
+    def _require_positive(self, subject: str, graph: Expr | None) -> None:
+        if graph and (fault := self._first_below(np.finfo(float).tiny, graph)):
+            raise InputError(f"{subject} is {fault}. Keep it above 0 everywhere.")
+
     def _refuse_negative(self, subject: str, graph: Expr) -> None:
-        if fault := self._first_below(0, graph, {}, {}):
+        if fault := self._first_below(0, graph):
             raise InputError(f"{subject} is {fault}. Change [parameters] or [grid] so that it is 0 or more everywhere.")
 
-    def _first_below(self, floor: float, graph: Expr, extra: dict[Expr, Any], given: dict[Expr, Any]) -> str | None:
+    def _first_below(self, floor: float, graph: Expr) -> str | None:
         """In words, the first value that is below the floor or not finite."""
-        for values, places in self._values(graph, extra, given):
+        for values, places in self._values(graph):
             for first in np.flatnonzero((values < floor) | ~np.isfinite(values))[:1]:
                 value = values.flat[first]
                 at = ", ".join(f"{name} = {np.broadcast_to(x, values.shape).flat[first]:g}" for name, x in places)
@@ -132,11 +138,9 @@ class Survey:
                 return fault + (f" at {at}" if at else "")
         return None
 
-    def _values(
-        self, graph: Expr, extra: dict[Expr, Any], given: dict[Expr, Any]
-    ) -> Iterator[tuple[np.ndarray, list[Any]]]:
+    def _values(self, graph: Expr) -> Iterator[tuple[np.ndarray, list[Any]]]:
         """The graph's values and the named values of its symbols, for a block of the longest joint axis at a time."""
-        nodes, ranges, names = walk([graph]), self.swept | self.places | extra, list(self.model.parameters)
+        nodes, ranges, names = walk([graph]), self.swept | self.places, list(self.model.parameters)
         used = {node: ranges[node] for node in nodes if node in ranges}
         fixed = [(names[node.value], self.fixed[node]) for node in nodes if node in self.fixed and node not in used]
         axes = dict.fromkeys(axis for _, axis in used.values())
@@ -151,7 +155,7 @@ class Survey:
                 for axis in axes
             ]
             meshes = _meshes(groups, _BUDGET / len(nodes))
-            values = np.asarray(evaluate([graph], self.fixed | given | meshes)[0])
+            values = np.asarray(evaluate([graph], self.fixed | meshes)[0])
             yield values, [*((used[node][0], mesh) for node, mesh in meshes.items()), *fixed][:8]
 
 

@@ -114,18 +114,20 @@ class Job:
         cluster = read_cluster(given.get("cluster"))
         name = safe_name(model.name) if given.get("name") is None else _read_name(given["name"])
 
-        survey = Survey(model, parameters, axes)
+        survey = Survey(model, parameters, axes, space)
         survey.check_ties(ties.graphs)
         survey.check_starts(ensemble.tied)
         survey.check_delays()
         survey.check_events()
+        if risk:
+            survey.check_noise()
         tied = {i: start for i, start in ensemble.tied.items() if np.isnan(ensemble.starts[0, i])}
         random = model.noise.graphs if risk else []
         idle = survey.idle_axes([*random, *ensemble.profiles, *(start.graph for start in tied.values())])
         cautions = [*survey.cautions(), *idle, *ensemble.cautions, *_false_ranges(given), *_stray_draws(axes)]
         cautions += doubtful_formulas(model.table() | {"initial": ensemble.initial}, parameters)
         cautions += survey.short_series(
-            math.inf if "attractors" in output.compute else risk.horizon if risk else output.last_time
+            math.inf if "attractors" in output.compute else risk.horizon if risk else output.last_time, random
         )
         sizes = np.nan_to_num(np.abs(ensemble.starts)).max(axis=0)
         for i, species in enumerate(model.species):
@@ -133,7 +135,7 @@ class Job:
                 sizes[i] = np.abs(survey.extremes(tied[i].ends) if i in tied else swept[species]).max()
         if space:
             survey.check_diffusion()
-            survey.check_profiles(ensemble.profiles, space)
+            survey.check_profiles(ensemble.profiles)
             unevenness = {x.op for x in walk([*ensemble.profiles, *model.system.rates])}
             if "attractors" in output.compute and not unevenness & {"position", "noise", "place"}:
                 cautions.append(
@@ -324,7 +326,7 @@ def _signs(ties: Ties, given: Table) -> list[bool]:
     swept = {name: (float(x[0]), float(x[-1])) for axis in axes for name, x in axis.outlines.items()}
     ensemble = read_ensemble(given.get("initial"), given.get("ensemble"), model, ties, swept, space)
     least = {name: least_start(start) for name, start in ensemble.initial.items()}
-    survey = Survey(model, ties.parameters, axes)
+    survey = Survey(model, ties.parameters, axes, space)
     least |= {model.species[i]: survey.extremes(start.ends)[0] for i, start in ensemble.tied.items()}
     fixed = {name: (x, x) for name, x in ties.parameters.items()}
     return model.signs_over(fixed | swept, least | {name: low for name, (low, _) in swept.items()})

@@ -55,10 +55,13 @@ def read_risk(value: object, model: Model, spatial: bool) -> Risk | None:
 
 
 def _thresholds(value: object, model: Model) -> dict[str, float]:
-    """One number is for every species but counters. A signed state has none unless it is given one."""
-    read = {node.value for node in walk(model.noise.graphs) if node.op == "state"}
-    signed = dict(zip(model.species, model.system.signed, strict=True))
-    living = [name for i, name in enumerate(model.species) if i in read or i not in model.system.counters]
+    """One number is for every species but counters and switches. A signed state has none unless it is given one."""
+    system = model.system
+    signed = dict(zip(model.species, system.signed, strict=True))
+    lifeless = {i for i in system.counters if not model.noise.reads(i)}
+    shaken = {i for source in model.noise.sources for i in source.effects}
+    lifeless |= {i for i in system.switches if system.signed[i] and i not in shaken}
+    living = [name for i, name in enumerate(model.species) if i not in lifeless]
     levels = {name: 0.0 for name in living if not signed[name]}
     if isinstance(value, Mapping):
         given = as_table("risk.threshold", value, model.species, "species")

@@ -6,27 +6,21 @@ from typing import Any
 from sweep.errors import InputError
 from sweep.model import limits
 from sweep.model.expression import Expr, walk
-from sweep.model.messages import printable, shown
+from sweep.model.messages import entry_key, printable, shown
 from sweep.model.scope import Scope
 from sweep.model.system import Event, branches, is_moving
-from sweep.model.tables import Table, as_formula, as_table, is_list
+from sweep.model.tables import Table, as_formula, as_sized_table, as_table, is_list
 
 _EXAMPLE = 'every = "T" and set = { x = "(1 - p)*x" }'
 
 
 def read_events(value: object, species: Collection[str]) -> dict[str, Any]:
     """The tables, with every formula as text."""
-    events = as_table("events", value)
-    if len(events) > limits.EVENTS:
-        raise InputError(f"events: {len(events):,} are more than the limit of {limits.EVENTS}. Use fewer.")
-    tables = {name: _read_event(_key(name), entry, species) for name, entry in events.items()}
+    events = as_sized_table("events", value, limits.EVENTS)
+    tables = {name: _read_event(entry_key("events", name), entry, species) for name, entry in events.items()}
     if sum(len(table.get("at", ())) for table in tables.values()) > limits.EVENT_TIMES:
         raise InputError(f"events: at lists more times than the limit of {limits.EVENT_TIMES:,}. Use every.")
     return tables
-
-
-def _key(name: str) -> str:
-    return f"events.{printable(name[: limits.NAME_LENGTH])}"
 
 
 def _read_event(key: str, value: object, species: Collection[str]) -> dict[str, Any]:
@@ -65,7 +59,8 @@ def credited(tables: Table) -> list[str]:
 def build_events(model: Table, scope: Scope, rates: Sequence[Expr]) -> tuple[Event, ...]:
     species, observables = list(model["equations"]), list(model["observables"])
     return tuple(
-        _build_event(_key(name), table, scope, rates, species, observables) for name, table in model["events"].items()
+        _build_event(entry_key("events", name), table, scope, rates, species, observables)
+        for name, table in model["events"].items()
     )
 
 

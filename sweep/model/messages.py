@@ -22,6 +22,11 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
 
 
+def entry_key(table: str, name: str) -> str:
+    """The dotted key of an entry whose name is the user's, and so may be anything."""
+    return f"{table}.{printable(name[:70])}"
+
+
 def shown(value: object) -> str:
     """A value as it is quoted in a message."""
     if isinstance(value, dict):

@@ -12,7 +12,7 @@ from sweep.model.expression import LENGTH, POSITION, TIME, ZERO, Expr, parameter
 from sweep.model.indexed.arrays import Arrays, is_indexed
 from sweep.model.indexed.shapes import read_indices
 from sweep.model.initial import Start, least_start, read_start
-from sweep.model.messages import shown
+from sweep.model.messages import entry_key, shown
 from sweep.model.noise import (
     Noise,
     build_processes,
@@ -35,6 +35,7 @@ from sweep.model.tables import (
     as_name,
     as_number,
     as_plain,
+    as_sized_table,
     as_table,
     as_text,
     is_list,
@@ -111,7 +112,7 @@ class Model:
         rates = _formulas("equations", mean_field(counted, equations) if counted else equations, limits.SPECIES)
         if not rates:
             raise InputError('the model has no [equations]. Give one for each species, such as x = "r*x*(1 - x/K)".')
-        defaults = _sized("parameters", parameters, limits.PARAMETERS)
+        defaults = as_sized_table("parameters", parameters, limits.PARAMETERS)
         defined = _formulas("definitions", definitions, limits.NODES)
         jumps, observed = read_events(events, rates), as_table("observables", observables)
         observed |= {name: 0 for name in credited(jumps) if name not in observed}
@@ -146,7 +147,9 @@ class Model:
                 key: _read_mortality(f"mortality.{key}", value, species)
                 for key, value in as_table("mortality", mortality, defaults, "parameter").items()
             },
-            "warnings": {key: as_text("warnings", text) for key, text in _sized("warnings", warnings, 100).items()},
+            "warnings": {
+                key: as_text("warnings", text) for key, text in as_sized_table("warnings", warnings, 100).items()
+            },
             "starter": as_plain("starter", as_table("starter", starter, STARTER_KEYS)),
         }
         scope = _scope(table, dict.fromkeys(whites, ZERO))
@@ -236,15 +239,8 @@ def _from_table(table: Table) -> Model:
     return Model(**table)
 
 
-def _sized(key: str, value: object, most: int) -> dict[str, Any]:
-    table = as_table(key, value)
-    if len(table) > most:
-        raise InputError(f"{key}: {len(table):,} entries are more than the limit of {most:,}. Use a smaller model.")
-    return table
-
-
 def _formulas(key: str, value: object, most: int) -> dict[str, str]:
-    return {name: as_formula(f"{key}.{shown(name)[1:-1]}", text) for name, text in _sized(key, value, most).items()}
+    return {name: as_formula(entry_key(key, name), text) for name, text in as_sized_table(key, value, most).items()}
 
 
 def _check_names(**groups: Iterable[str]) -> None:

@@ -7,10 +7,11 @@ from typing import Any
 from sweep.errors import InputError
 from sweep.model import limits
 from sweep.model.calculus import directional_derivative
-from sweep.model.expression import ONE, ZERO, Expr, symbol, walk
-from sweep.model.messages import printable, shown
+from sweep.model.events import build_events
+from sweep.model.expression import ONE, ZERO, Expr, state, symbol, walk
+from sweep.model.messages import entry_key, shown
 from sweep.model.scope import Scope
-from sweep.model.tables import Table, as_formula, as_integer, as_table, as_text, is_list, require
+from sweep.model.tables import Table, as_formula, as_integer, as_sized_table, as_table, as_text, is_list, require
 
 MEMORY = "correlation_time"
 _EXAMPLE = '{ rate = "b*N", change = { N = 1 } }'
@@ -43,16 +44,14 @@ class Noise:
         effects = [graph for x in self.sources for graph in (*x.effects.values(), x.correlation_time) if graph]
         return [*effects, *(process.rate for process in self.processes)]
 
-
-def _key(table: str, name: str) -> str:
-    return f"{table}.{printable(name[: limits.NAME_LENGTH])}"
+    def reads(self, species: int) -> bool:
+        """A state that no equation reads is no mere counter if this is so."""
+        return state(species) in walk(self.graphs)
 
 
 def read_processes(value: object) -> dict[str, Any]:
-    processes = as_table("processes", value)
-    if len(processes) > limits.PROCESSES:
-        raise InputError(f"processes: {len(processes):,} are more than the limit of {limits.PROCESSES:,}. Use fewer.")
-    return {name: _read_process(_key("processes", name), entry) for name, entry in processes.items()}
+    processes = as_sized_table("processes", value, limits.PROCESSES)
+    return {name: _read_process(entry_key("processes", name), entry) for name, entry in processes.items()}
 
 
 def _read_process(key: str, value: object) -> dict[str, Any]:
@@ -61,7 +60,7 @@ def _read_process(key: str, value: object) -> dict[str, Any]:
     entry = as_table(key, value, ("rate", "change"))
     require(key, entry, ("rate", "change"), _EXAMPLE)
     steps = as_table(f"{key}.change", entry["change"])
-    change = {x: as_integer(_key(f"{key}.change", x), step, -(10**9), 10**9) for x, step in steps.items()}
+    change = {x: as_integer(entry_key(f"{key}.change", x), step, -(10**9), 10**9) for x, step in steps.items()}
     if not any(change.values()):
         raise InputError(f"{key} changes nothing. Write, for example, {_EXAMPLE}.")
     return {"rate": as_formula(f"{key}.rate", entry["rate"]), "change": change}
@@ -83,8 +82,8 @@ def mean_field(processes: Table, equations: object) -> dict[str, str]:
 def read_noise(value: object, species: Collection[str]) -> dict[str, Any]:
     """An entry is a species with a noise of its own, or a table for one that is shared or coloured."""
     noise: dict[str, Any] = {}
-    for name, entry in as_table("noise", value).items():
-        key = _key("noise", name)
+    for name, entry in as_sized_table("noise", value, limits.NOISES).items():
+        key = entry_key("noise", name)
         if isinstance(entry, Mapping):
             texts = as_table(key, entry, (*species, MEMORY), "species")
             noise[name] = {word: as_formula(f"{key}.{word}", text) for word, text in texts.items()}
@@ -93,8 +92,6 @@ def read_noise(value: object, species: Collection[str]) -> dict[str, Any]:
         else:
             as_table("noise", {name: entry}, species, "species")
             noise[name] = as_formula(key, entry)
-    if len(noise) > limits.NOISES:
-        raise InputError(f"noise: {len(noise):,} entries are more than the limit of {limits.NOISES}. Use fewer.")
     return noise
 
 
@@ -117,7 +114,7 @@ def build_processes(table: Table, scope: Scope) -> tuple[Process, ...]:
     return tuple(
         Process(
             name,
-            scope.graph(f"{_key('processes', name)}.rate", entry["rate"]),
+            scope.graph(f"{entry_key('processes', name)}.rate", entry["rate"]),
             {species.index(x): step for x, step in entry["change"].items() if step},
         )
         for name, entry in table["processes"].items()
@@ -128,7 +125,7 @@ def build_sources(table: Table, scope: Scope, with_wiener: Scope) -> tuple[Sourc
     """In `scope` the names under `wiener` stand for zero, and in the other for themselves."""
     species, sources = list(table["equations"]), []
     for name, entry in table["noise"].items():
-        key, shared = _key("noise", name), isinstance(entry, dict)
+        key, shared = entry_key("noise", name), isinstance(entry, dict)
         texts = entry if shared else {name: entry}
         graphs = {word: scope.graph(f"{key}.{word}" if shared else key, text) for word, text in texts.items()}
         memory = graphs.pop(MEMORY, None) if MEMORY not in species else None
@@ -138,6 +135,9 @@ def build_sources(table: Table, scope: Scope, with_wiener: Scope) -> tuple[Sourc
     if table["wiener"]:
         rates = [with_wiener.graph(f"equations.{name}", text) for name, text in table["equations"].items()]
         sources += _written_in(rates, wiener_symbols(table))
+        for name, event in zip(table["events"], build_events(table, with_wiener, rates), strict=True):
+            if any(node.op == "wiener" for node in walk(event.graphs)):
+                raise InputError(f"{entry_key('events', name)}: white noise has no value at an instant. Take it out.")
     return tuple(sources)
 
 

@@ -12,7 +12,7 @@ from sweep.errors import InputError
 from sweep.model import limits
 from sweep.model.files import is_csv
 from sweep.model.functions import CONSTANTS
-from sweep.model.messages import printable, shown, suggestion
+from sweep.model.messages import entry_key, printable, shown, suggestion
 from sweep.model.scope import Scope
 from sweep.model.syntax import parse
 
@@ -31,9 +31,16 @@ def as_table(key: str, value: object, known: Collection[str] | None = None, what
         if not isinstance(name, str):
             raise InputError(f"{key or 'keys'}: {shown(name)} is not a name. Use text for the keys.")
         if known is not None and name not in known:
-            place = f"{key}.{printable(name[:70])}: " if key else ""
+            place = f"{entry_key(key, name)}: " if key else ""
             raise InputError(f"{place}unknown {what} {shown(name)}. {suggestion(name, known)}")
     return {str(name): entry for name, entry in value.items()}
+
+
+def as_sized_table(key: str, value: object, most: int) -> dict[str, Any]:
+    table = as_table(key, value)
+    if len(table) > most:
+        raise InputError(f"{key}: {len(table):,} entries are more than the limit of {most:,}. Use fewer.")
+    return table
 
 
 def require(key: str, table: Table, names: Collection[str], example: str) -> None:

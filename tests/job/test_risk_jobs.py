@@ -65,6 +65,8 @@ def test_noise_may_be_indexed_and_tied():
         (NOISY | {"noise": {"w": {"correlation_time": 1}}}, {}, "acts on no species"),
         (NOISY | {"noise": {"w": {"x": 1, "correlation_time": "x"}}}, {}, "depends on a species"),
         (NOISY | {"wiener": ["w"], "equations": {"x": "w^2 - h*x"}}, {}, "not linear"),
+        (NOISY | {"wiener": ["w"], "events": {"e": {"every": 1, "set": {"x": "x + w"}}}}, {}, "events.e: white noise"),
+        (NOISY | {"noise": {"w": {"x": 1, "correlation_time": "h"}}}, {"grid": {"h": [0, 1]}}, "is 0 at h = 0"),
         (NOISY | {"equations": {"x": "x*(1 - x(t - 1))"}}, {}, "with delays"),
         (NOISY | {"diffusion": {"x": 1}}, {"space": {"length": 1, "cells": 8}}, "in space"),
         (NOISY | {"events": {"e": {"when": "t > 1", "set": {"x": 1}}}}, {}, "cannot use t"),
@@ -83,6 +85,12 @@ def test_noise_may_be_indexed_and_tied():
 def test_refusals(model, tables, message):
     with pytest.raises(sweep.InputError, match=message):
         sweep.Job(model, **{"risk": RISK} | tables)
+
+
+def test_one_threshold_is_not_for_counters_or_switches():
+    model = {"equations": {"x": "x*(1 - x) - fishing*x", "fishing": "0", "catch": "fishing*x"}, "signed": ["fishing"]}
+    model |= {"events": {"open": {"when": "x > 0.9", "set": {"fishing": 1}}}, "noise": {"x": "0.1*x"}}
+    assert sweep.Job(model, initial={"x": 0.5, "fishing": 0, "catch": 0}, risk=RISK).risk.threshold == {"x": 0.02}
 
 
 def test_intervals_are_wilsons():

@@ -76,10 +76,16 @@ def test_immigration_keeps_a_density_positive(noise, variance):
     assert_moments(found, 1, variance)
 
 
-def test_fellers_branching_diffusion_dies_out():
-    found = paths(noisy("0.2*x", "sqrt(x)"), horizon=3)
+@pytest.mark.parametrize("noise", ["sqrt(x)", "x^(1/n)"])
+def test_fellers_branching_diffusion_dies_out(noise):
+    found = paths(noisy("0.2*x", noise, parameters={"n": 2}), horizon=3, max_steps=10_000)
     assert_share(found["collapse_risk"], np.exp(-0.4 / (1 - np.exp(-0.6))))
     assert_moments(found, np.exp(0.6))
+
+
+def test_a_state_that_only_its_noise_reads_sets_the_step():
+    model = {"equations": {"x": "0", "y": "-1e-3*y"}, "noise": {"x": "sqrt(x)"}, "initial": {"x": 0.1, "y": 1}}
+    assert_share(paths(model, horizon=100)["risk_by_time"][0, 0], np.exp(-0.1))
 
 
 def test_additive_noise_is_absorbed_at_zero_unless_the_state_is_signed():
@@ -150,6 +156,30 @@ def test_arrivals_at_a_rate_that_changes_are_poisson(rate, plain):
     assert_moments(paths(individuals({"N": 0}, arrival=(rate, {"N": 1})), horizon=4), mean, mean)
 
 
+@pytest.mark.parametrize(
+    ("rate", "integral"),
+    [
+        ("if(mod(t, 1) < 0.1, 0.2, 0)", 2),
+        ("if(sin(2*pi*t) > 0.99, 0.5, 0)", 50 * np.arccos(0.99) / np.pi),
+        ("max(0, cos(2*pi*t) - 0.9)", 100 * (0.19**0.5 - 0.9 * np.arccos(0.9)) / np.pi),
+        ("0.01*min(1, 1 - exp(-t))", 0.99),
+        ("max(0, 1 - abs(t - 10.7))", 1),
+        ("2*(t > 10.2 and t < 11.2)", 2),
+        ("5*exp(-25*(t - 11)^2)", np.pi**0.5),
+    ],
+)
+def test_short_seasons_and_pulses_are_not_stepped_over(rate, integral):
+    found = paths(noisy(f"-({rate})*x", "1e-9*x"), horizon=100, paths=2, max_steps=10_000)
+    assert -np.log(found["final_mean"]) == pytest.approx(integral, rel=0.005)
+
+
+@pytest.mark.parametrize("model", [noisy("0*x", "1e-9*x"), individuals({"x": 1}, birth=("1e-9*x", {"x": 1}))])
+def test_an_observable_may_have_seasons_of_its_own(model):
+    observables = {"wave": "x*sin(pi*t)^2", "season": "x*(mod(t, 1) < 0.1)"}
+    found = paths(model | {"observables": observables}, horizon=100, paths=2)
+    assert found["path_observable_mean"] == pytest.approx([0.5, 0.1], rel=0.002)
+
+
 def test_a_measured_series_drives_both_kinds(tmp_path):
     (tmp_path / "rain.csv").write_text("day,rain\n0,0\n1,8\n1.1,1\n3,2\n")
     series = {"series": {"rain": {"file": str(tmp_path / "rain.csv"), "time": "day", "column": "rain"}}}
@@ -167,6 +197,19 @@ def test_pulses_take_their_share_and_count_as_yield():
         found = paths(model | harvest, horizon=10)
         assert_moments(found, 0.9 * before[-1])
         assert found["path_observable_mean"] == pytest.approx(0.1 * before.mean(), rel=0.01)
+
+
+def test_an_event_that_moves_individuals_keeps_their_number():
+    pulse = {"events": {"vaccination": {"every": 1, "set": {"S": "0.7*S", "R": "R + 0.3*S"}}}}
+    found = paths(individuals({"S": 39, "R": 1}, waning=("R", {"S": 1, "R": -1})) | pulse, [1], horizon=1)
+    assert (found["path_state"].sum(-1) == 40).all()
+    susceptible = 0.7 * (40 - np.exp(-1))
+    assert_moments(found, [susceptible, 40 - susceptible])
+
+
+def test_an_event_at_a_seasons_end_is_on_the_side_on_which_it_was_written():
+    halves = {"events": {"harvest": {"every": "1/98", "set": {"x": "if(mod(t, 1) < 0.5, 0.99*x, x)"}}}}
+    assert paths(noisy("0*x", "1e-9*x") | halves, horizon=5, paths=2)["final_mean"] == pytest.approx(0.99 ** (5 * 49))
 
 
 def test_a_cull_at_a_level_is_exact_among_individuals():

@@ -6,18 +6,36 @@ The coordinate of a density is its logarithm if drift and noise are both in prop
 from the state at its start and is never rejected, since a rejection would favour small increments.
 """
 
+from functools import partial, reduce
+
 import numpy as np
 
+from sweep.kernels.risk.clock import clocked_limits
 from sweep.kernels.risk.path_rows import NEVER, PathRows
 from sweep.kernels.risk.random_numbers import Stream
 from sweep.model.calculus import directional_derivative, jacobian
-from sweep.model.expression import ONE, TIME, ZERO, Expr, apply, evaluate, state, substitute, symbol, total, walk, where
+from sweep.model.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    evaluate,
+    rebuild,
+    rewrite,
+    state,
+    substitute,
+    symbol,
+    total,
+    walk,
+    where,
+)
 from sweep.model.model import Model
-from sweep.structure.knots import time_to_knot
 from sweep.structure.per_capita import per_capita_rate
 
 SHARE = 0.1  # of the quickest time scale. The variance of a linear model is then good to about 0.25 %.
 _RISE, _MOVE = 0.5, 0.3  # the most in a step: e-folds of growth; and otherwise, a share of the species' size
+_SIZES = np.array([1, 0.1, 10])  # of parameters, since an exponent such as 1/n may lie on either side of 1
 
 
 def logarithmic_species(model: Model) -> list[bool]:
@@ -32,12 +50,13 @@ def _per_capita(term: Expr, i: int) -> Expr | None:
     """None also if it grows like a power as the species vanishes, as sqrt(x)/x does: that can reach zero."""
     if (share := per_capita_rate(term, i)) is None:
         return None
-    typical = {node: 0.7 + 0.01 * node.value for node in walk([share]) if not node.args and node.op != "number"}
-    (values,) = evaluate([share], typical | {state(i): np.array([0, 1e-200, 1e-100])})
-    at_zero, deeper, deep = np.abs(values) + np.zeros(3)
-    if deeper > 1e3 * (1 + deep):
+    symbols = [node for node in walk([share]) if not node.args and node.op != "number"]
+    typical = {x: (0.7 + 0.01 * x.value) * (1 if x.varies else _SIZES) for x in symbols}
+    (values,) = evaluate([share], typical | {state(i): np.array([[0], [1e-200], [1e-100]])})
+    at_zero, deeper, deep = np.broadcast_to(np.abs(values), (3, len(_SIZES)))
+    if (deeper > 1e3 * (1 + deep)).any():
         return None
-    return share if np.isfinite(at_zero) else substitute([share], {state(i): apply("max", state(i), 1e-300)})[0]
+    return share if np.isfinite(at_zero[0]) else substitute([share], {state(i): apply("max", state(i), 1e-300)})[0]
 
 
 def _finite(x: Expr) -> Expr:
@@ -68,10 +87,8 @@ class _Equations:
         rows, n = self.rows, len(self.drift)
         slopes = jacobian(self.drift, rows.values)
         slopes = [[row[j] * (state(j) if rows.logarithmic[j] else ONE) for j in range(n)] for row in slopes]
-        paces = [
-            (0.75 / rows.longest_step) ** 2,
-            *((0.5 / (x.correlation_time or ONE)) ** 2 for x in self.coloured.values()),
-        ]
+        paces = [(SHARE / rows.seasonal_step) ** 2]
+        paces += [(0.5 / (x.correlation_time or ONE)) ** 2 for x in self.coloured.values()]
         for i, (drift, noise, x) in enumerate(zip(self.drift, self.noise, rows.values, strict=True)):
             terms = [apply("abs", slopes[i][j] * slopes[j][i]) for j in range(n)]
             if rows.logarithmic[i]:
@@ -80,7 +97,7 @@ class _Equations:
                 )
                 terms += (apply("max", drift, 0) * (SHARE / _RISE)) ** 2, _squares(noise) ** 2
                 paces.append(where(rows.coordinates[i] + NEVER, _finite(total(terms)), 0))
-            elif i not in rows.model.system.counters:
+            elif i not in rows.model.system.counters or rows.model.noise.reads(i):
                 size = apply("abs", x) + rows.scale[i]
                 near = size - 0.9 * rows.scale[i] if _fades(self, i) else size
                 relative = _squares([_per_capita(g, i) or g / near for g in noise])
@@ -109,12 +126,9 @@ class _Equations:
 
 def ito_step(rows: PathRows) -> list[Expr]:
     equations, stream, system = _Equations(rows), Stream(rows.words), rows.model.system
-    longest = apply(
-        "min", (SHARE * rows.step_scale) / apply("sqrt", equations.pace()), rows.step_scale * rows.horizon / 49
-    )
-    if wait := time_to_knot([*system.rates, *rows.model.noise.graphs]):
-        longest = apply("min", longest, wait)
-    now = apply("min", rows.next_mark, TIME + longest)
+    limits = [(SHARE * rows.step_scale) / apply("sqrt", equations.pace()), rows.step_scale * rows.horizon / 49]
+    limits += clocked_limits(rows, [*system.rates, *rows.model.noise.graphs, *system.observables])
+    now = apply("min", rows.next_mark, TIME + reduce(partial(apply, "min"), limits))
     h, changes = now - TIME, {TIME: now}
     root = apply("sqrt", h)
     increments = [root * rows.early(stream.normal()) for _ in equations.white]
@@ -174,7 +188,12 @@ def _fades(equations: _Equations, i: int) -> bool:
     """Whether a density has noise that vanishes with it, and yet no logarithm."""
     rows, noise = equations.rows, equations.noise[i]
     plain = rows.logarithmic[i] or rows.model.system.signed[i] or _squares(noise) is ZERO
-    return not plain and _squares(substitute(noise, {state(i): ZERO})) is ZERO
+
+    def absent(node: Expr, args: list[Expr]) -> Expr:  # an exponent that is a parameter is taken to be above zero
+        vanishes = node is state(i) or (node.op == "pow" and args[0] is ZERO and args[1].op != "number")
+        return ZERO if vanishes else rebuild(node, args)
+
+    return not plain and _squares(rewrite(noise, absent)) is ZERO
 
 
 def _guess(equations: _Equations, i: int, start: Expr, h: Expr, increments: list[Expr], stream: Stream) -> Expr:

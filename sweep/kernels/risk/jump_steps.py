@@ -4,6 +4,7 @@ import math
 from functools import partial, reduce
 from itertools import accumulate
 
+from sweep.kernels.risk.clock import clocked_limits
 from sweep.kernels.risk.path_rows import NEVER, PathRows
 from sweep.kernels.risk.random_numbers import Stream
 from sweep.model.expression import TIME, ZERO, Expr, apply, total, walk, where
@@ -17,7 +18,10 @@ _NARROWEST = 1e-12  # of the horizon: the window in which a rate's jump is left
 def jump_step(rows: PathRows) -> list[Expr]:
     processes, stream = rows.model.noise.processes, Stream(rows.words)
     rates, changes = [process.rate for process in processes], dict[Expr, Expr]()
-    limit, ceiling = rows.next_mark if TIME in walk(rows.model.system.observables) else rows.deadline, total(rates)
+    limit, ceiling, observables = rows.deadline, total(rates), rows.model.system.observables
+    if TIME in walk(observables):  # which are integrated by the midpoint rule
+        longest = reduce(partial(apply, "min"), clocked_limits(rows, observables), rows.seasonal_step)
+        limit = apply("min", rows.next_mark, TIME + longest)
     if TIME in walk(rates):
         limit, ceiling, changes[rows.own[0]] = _thinning(rows, rates, limit)
     arrival = TIME + rows.early(stream.exponential()) / apply("max", ceiling, 1e-300)
@@ -33,7 +37,7 @@ def jump_step(rows: PathRows) -> list[Expr]:
         for process, reach in zip(processes[::-1], sums[::-1], strict=True):
             step = where(reach - drawn, process.change.get(i, 0), step)
         changes[count] = count + step
-    observed = rows.at(rows.model.system.observables, 0.5 * (TIME + now), rows.values)
+    observed = rows.at(observables, 0.5 * (TIME + now), rows.values)
     changes |= {row: row + (now - TIME) * value for row, value in zip(rows.integrals, observed, strict=True)}
     return rows.step(changes, stream, [changes[x] - level for x, level in zip(rows.values, rows.levels, strict=True)])
 

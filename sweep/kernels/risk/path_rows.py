@@ -35,11 +35,10 @@ class PathRows:
         self.all = [TIME, self.deadline, self.steps_left, self.margin, self.sound, *self.values, *self.coordinates]
         self.all += [*self.levels, *self.due, *self.held, *self.integrals, *self.own, *self.words]
         self._draws: Changes = {}
-        # A cell's further constants, after its parameters
-        self.horizon, self.step_scale, self.longest_step, *self.scale = (
+        # A cell's further constants, after its parameters. The seasonal step is infinite unless something repeats.
+        self.horizon, self.step_scale, self.seasonal_step, *self.scale = (
             parameter(system.parameter_count + k) for k in range(3 + system.size)
         )
-
         first = system.parameter_count + 3 + system.size
         self.weights = [[parameter(first + k * system.size + i) for i in range(system.size)] for k in range(totals)]
 

@@ -6,8 +6,8 @@ from sweep.kernels.risk.ito_steps import ito_step, logarithmic_species
 from sweep.kernels.risk.jump_steps import jump_step
 from sweep.kernels.risk.path_rows import NEVER, PathRows
 from sweep.kernels.risk.random_numbers import Stream
-from sweep.kernels.steppers.event_formulas import next_time
-from sweep.model.expression import Expr, apply, number, total, walk, where
+from sweep.kernels.steppers.event_formulas import at_round_time, next_time
+from sweep.model.expression import ZERO, Expr, apply, number, total, walk, where
 from sweep.model.model import Model
 from sweep.model.system import System
 from sweep.native.emit import Formula
@@ -37,14 +37,18 @@ class RiskFormulas:
         return generated(self._key, lambda: (formulas, {}))
 
     def _effect(self, k: int) -> list[Expr]:
-        """A count is rounded up or down at random, so that its mean is as written. A density stops at zero."""
+        """A density stops at zero. Counts are rounded up or down at random, so that each mean is as written. They
+        share one draw, and what one gains the next loses, so that an event that moves individuals keeps their number.
+        """
         rows, stream = self.rows, Stream(self.rows.words)
         event = rows.model.system.events[k]
         changes = {rows.due[k]: number(NEVER) if event.when else next_time(event)}
+        event, carried = event.rewritten(at_round_time), stream.uniform() if self.whole else ZERO
         changes[rows.sound] = NEVER - total(apply("abs", value) for value in event.sets.values())
         for i, value in event.sets.items():
             value = value if rows.model.system.signed[i] else apply("max", value, 0)
-            changes[rows.values[i]] = apply("floor", value + stream.uniform()) if self.whole else value
+            changes[rows.values[i]] = apply("floor", value + carried) if self.whole else value
+            carried += value - changes[rows.values[i]]
             if rows.logarithmic[i]:
                 share = per_capita_rate(event.sets[i], i)  # which keeps a density that is too small for a double
                 logarithm = apply("log", value) if share is None else rows.coordinates[i] + apply("log", share)

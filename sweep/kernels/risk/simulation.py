@@ -17,7 +17,7 @@ from sweep.kernels.risk.path_rows import CLOCK, NEVER, STEPS_LEFT
 from sweep.kernels.risk.random_numbers import seeds
 from sweep.kernels.risk.risk_formulas import RiskFormulas
 from sweep.kernels.steppers.event_formulas import next_time
-from sweep.model.expression import TIME, Expr, evaluate, number, parameter, total
+from sweep.model.expression import TIME, Expr, evaluate, number, parameter
 from sweep.model.messages import printable
 from sweep.native.cpu import WIDTH
 from sweep.native.libraries import launch
@@ -28,6 +28,7 @@ from sweep.structure.totals import Totals
 KERNELS = paths.follow_paths, paths.add_paths
 LEAST_BATCH = 4 * WIDTH  # paths
 _BATCH_NUMBERS = 1 << 18
+_FINER = 7.5  # than the steps of higher order that deterministic runs take through a period
 
 
 class Simulation:
@@ -101,11 +102,11 @@ class _Cells:
         self.sampled[np.searchsorted(self.stops, simulation.times)] = np.arange(len(simulation.times))
 
         system, rows = job.model.system, self.formulas.rows
-        everything = replace(system, rates=(total([*system.rates, *job.model.noise.graphs]), *system.rates[1:]))
-        longest = find_forcing(everything, self.parameters, simulation.scale).longest_step
+        everything = replace(system, rates=(*system.rates, *job.model.noise.graphs, *system.observables))
+        seasonal = find_forcing(everything, self.parameters, simulation.scale).longest_step / _FINER
         weights, held = simulation.totals.describe(self.parameters)
         weights = np.where(np.isnan(held)[..., None], weights, 0).reshape(len(self.numbers), -1)
-        further = risk.horizon, risk.step_scale, longest, *simulation.scale, *weights.T
+        further = risk.horizon, risk.step_scale, seasonal, *simulation.scale, *weights.T
         self._given = {parameter(j): column for j, column in enumerate([*self.parameters.T, *further])}
         self.constants = self._table(self.formulas.constants)
         thresholds = np.array([risk.threshold.get(name, np.nan) for name in job.model.species])

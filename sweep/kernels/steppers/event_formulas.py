@@ -1,5 +1,6 @@
 """A model's events as formulas of the lanes' coordinates, and the memory in which `events` works."""
 
+from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
@@ -50,10 +51,14 @@ def _effect(event: Event, coordinates: Coordinates) -> list[Expr]:
         where(x, apply("log", x), DEAD + (x - x)) if coordinates.logarithmic[i] else x  # x - x passes a NaN on
         for i, x in event.sets.items()
     ]
-    # So many twelfths can round to either side of a season's end, which the effect may test for.
+    return at_round_time([*effects, *event.adds.values()])
+
+
+def at_round_time(effects: Sequence[Expr]) -> list[Expr]:
+    """So many twelfths can round to either side of a season's end, which an event's effects may test for."""
     rounded = apply("floor", 1024 * TIME + 0.5) * (1 / 1024)
     now = where(apply("abs", TIME - rounded) - (_FAST - 1) * TIME, TIME, rounded)
-    return substitute([*effects, *event.adds.values()], {TIME: now})
+    return substitute(effects, {TIME: now})
 
 
 def next_time(event: Event) -> Expr:
