@@ -189,7 +189,8 @@ class StagedMethod(Method):
                 formulas |= {f"{name}_{whole}": formula for name, formula in graphs.formulas().items()}
             return formulas, {}
 
-        return generated(f"{self.kernel.__name__} {problem.coordinates.key}", generate)
+        # The settings lie after the columns, whose number depends on the totals that this job conserves.
+        return generated(f"{self.kernel.__name__} {problem.coordinates.key} {problem.columns}", generate)
 
     def _formula(self, name: str) -> Function:
         exponents = self.problem.fixed_exponents

@@ -89,6 +89,14 @@ def test_a_long_delay_gets_a_longer_history(solve):
     assert found.trajectory[0, 0, 2] == approx((math.sin(1200) - 40 * math.cos(1200)) / 1601, abs=1e-6)
 
 
+def test_a_model_may_conserve_a_total_in_one_job_and_not_in_the_next(solve):
+    """Until the delay has passed, the inflow to y is that of the start."""
+    equations = {"x": "-x(t - 1)/2", "y": "x(t - 1)/2 - m*y"}
+    for m, expected in (0, 1.5), (1, 0.5 + 0.5 / math.e):
+        found = sampled(solve, equations, {"x": 1, "y": 1}, [1], parameters={"m": m})
+        assert found.trajectory[0, 0] == approx([0.5, expected], rel=1e-7)
+
+
 def test_diffusion_conserves_and_a_mode_decays_at_its_discrete_rate(solve):
     model = {"equations": {"x": "0*x"}, "diffusion": {"x": "2"}}
     found = sampled(solve, model, {"x": "2 + cos(pi*position/5)"}, [1], space={"length": 5, "cells": 50})
