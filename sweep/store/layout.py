@@ -54,15 +54,17 @@ class Layout:
 
     @cached_property
     def orders(self) -> dict[str, list[str]]:
-        """The tables of the question whose order is that of a dimension."""
+        """The tables of the question whose order matters: it is that of a dimension, or of events at one time."""
         model = self.question["model"]
-        tables = {"axes": self.axes, "species": model["equations"], "observables": model.get("observables", ())}
+        tables = {"axes": self.axes, "species": model["equations"]}
+        tables |= {what: model.get(what, ()) for what in ("observables", "events")}
         return {what: list(table) for what, table in tables.items()}
 
     @cached_property
     def identity(self) -> str:
-        """Equal for two stores exactly when a tile of one would do for the other."""
-        text = json.dumps([self.question, self.orders, self.sizes, self.tile, self.variables], sort_keys=True)
+        """Equal for two stores when a tile of one would do for the other. The format leaves out the events' order."""
+        orders = _without(self.orders, "events")
+        text = json.dumps([self.question, orders, self.sizes, self.tile, self.variables], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
     @cached_property

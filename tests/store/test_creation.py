@@ -23,7 +23,7 @@ def test_another_job_is_refused_with_what_differs(noise):
     assert "--overwrite" in str(refusal.value)
 
 
-def test_the_order_of_axes_and_of_species_matters(noise, tmp_path):
+def test_the_order_of_axes_species_and_events_matters(noise, tmp_path):
     noise(grid={"K": [1, 2], "d": [1, 2]}).create()
     with pytest.raises(InputError, match="axes in another order"):
         noise(grid={"d": [1, 2], "K": [1, 2]})
@@ -31,6 +31,11 @@ def test_the_order_of_axes_and_of_species_matters(noise, tmp_path):
     noise(model={"equations": {"x": "x", "y": "-y"}}, **tables).create()
     with pytest.raises(InputError, match="species in another order"):
         noise(model={"equations": {"y": "-y", "x": "x"}}, **tables)
+    events = {"stock": {"every": 1, "set": {"x": "x + 1"}}, "cull": {"every": 1, "set": {"x": "x/2"}}}
+    model = {"equations": {"x": "-x", "y": "-y"}, "events": events}
+    noise(model=model, overwrite=True, **tables).create()
+    with pytest.raises(InputError, match="events in another order: stock, cull"):
+        noise(model=model | {"events": dict(reversed(events.items()))}, **tables)
 
 
 def test_a_name_and_a_cluster_do_not_make_another_job(noise):
