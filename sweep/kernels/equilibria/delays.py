@@ -54,10 +54,10 @@ def _replace_spectrum(task: DelayedSpectra, cell: int, slot: int) -> bool:
         rates += abs(terms.slopes[n + lag, terms.lagged[lag]])
     if not acts or not abs(real[0]) < math.inf:
         return True
-    neutral = False  # a root at zero is one at any delay
     for i in range(n):
         rates += abs(terms.slopes[i, i])
-        neutral = neutral or (out.kinds[cell, slot] == NONHYPERBOLIC and abs(imag[i]) <= 1e-6 * rates)
+    # A root at zero is one at any delay, but a delay moves a pair off the imaginary axis.
+    neutral = out.kinds[cell, slot] == NONHYPERBOLIC and _is_real_nearest_the_axis(real, imag, n, 1e-6 * rates)
     reach = _frequency_bound(task)
     resolved = _choose_moments(task, reach)
     whole = _build_matrix(task)
@@ -73,6 +73,17 @@ def _replace_spectrum(task: DelayedSpectra, cell: int, slot: int) -> bool:
     kind = classify(real, imag, count if count < free else free, rates)
     out.kinds[cell, slot] = NONHYPERBOLIC if neutral else kind
     return resolved or kind > STABLE_FOCUS
+
+
+@compiled
+def _is_real_nearest_the_axis(real: Floats, imag: Floats, count: int, margin: float) -> bool:
+    """Whether, within the margin, some real root is as near to the imaginary axis as any root."""
+    nearest = nearest_real = math.inf
+    for i in range(count):
+        nearest = min(nearest, abs(real[i]))
+        if abs(imag[i]) <= margin:
+            nearest_real = min(nearest_real, abs(real[i]))
+    return nearest_real <= nearest + margin
 
 
 @compiled

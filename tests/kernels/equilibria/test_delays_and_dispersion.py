@@ -58,6 +58,16 @@ def test_zero_negative_and_enormous_delays():
     assert (found["equilibrium_search"] == FAILED).tolist() == [False, False, True, False, False]
 
 
+def test_a_delay_moves_a_centre_off_the_axis_and_leaves_a_fold_on_it():
+    """The centre's roots are those of z^2 + exp(-z), and the absent species adds -1."""
+    centre = Model({"x": "x*(1 - y)", "y": "y*(x(t - 1) - 1)", "z": "-z*(1 + z)"})
+    found = EquilibriumFinder(centre.system).find([[]], 1)
+    assert roots(found)[0, 0, 0] == pytest.approx(2 * lambertw(0.5j))
+    assert found["equilibrium_kind"][0, 0] == Kind.SADDLE
+    fold = Model({"x": "x*(1 - x(t - 1)) - 0.25", "z": "-z*(1 + z)"})
+    assert EquilibriumFinder(fold.system).find([[]], 1)["equilibrium_kind"][0, 0] == Kind.NONHYPERBOLIC
+
+
 def holling(length, **values):
     model = load_model("diffusive_holling")
     p = model.parameters | {"r": 1, "a": 1, "Th": 1, "e": 1, "DR": 1, "q": 0.2, "n": 1, "K": 5, "m": 0.18} | values
