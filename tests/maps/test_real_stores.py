@@ -60,6 +60,12 @@ def test_a_default_figure_shows_attractors_where_nearly_all_life_is_multistable(
     assert [panels(Results(ds), None, None)[0].map for ds in (quota, harvest)] == [MAPS["attractors"], MAPS["regime"]]
 
 
+def test_a_map_from_one_start_says_so(run, harvest):
+    alone = run(model="harvested_holling2", grid={"h1": [-9, -5], "h2": [-6, -1]}, initial={"u": 1, "v": 1})
+    for name in "regime", "attractors":
+        assert labels(drawn(alone, name)) - labels(drawn(harvest, name)) == {"(from a single start)"}
+
+
 def test_the_classes_of_the_known_cells(harvest):
     classes = cell_measures.stability(Results(harvest))
     assert classes[:2, 0].tolist() == [Stability.NO_COEXISTENCE, Stability.PARTIAL]

@@ -136,7 +136,7 @@ def fished(pending, request):
 
 def test_a_counter_is_neither_kept_nor_lost(fished):
     assert cell_measures.stability(Results(fished)).tolist() == [Stability.STABLE_NODE] * 3 + [Stability.NO_COEXISTENCE]
-    assert labels(plot(fished, "attractors")) == {"equilibrium", "extinction"}
+    assert labels(plot(fished, "attractors")) == {"equilibrium", "extinction", "(from a single start)"}
     np.testing.assert_allclose(hydra_effect(fished)[[0, 1, 3]], [-1, -1, nan])
     np.testing.assert_allclose(heights(fished, "bifurcation:x")[:3], [0.8, 0.6, 0.4])
     np.testing.assert_allclose(heights(fished, "bifurcation:yield"), [1.5 * np.log(3)])

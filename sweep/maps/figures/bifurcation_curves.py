@@ -42,6 +42,7 @@ _STYLES: dict[int, tuple[str, Any, str]] = {
     Kind.HOMOCLINIC: ("homoclinic loop", "-", "*"),
     Kind.HETEROCLINIC: ("heteroclinic connection", "-", "P"),
 }
+_MOST_INK = 5  # the length, in sides of the panel, of such curves at full weight
 _HALO = [withStroke(linewidth=2.3, foreground="white", alpha=0.75)]
 _FAINT: dict[str, Any] = {"color": "black", "linewidth": 0.7, "alpha": 0.45}
 _MARK: dict[str, Any] = {
@@ -62,14 +63,15 @@ def draw_curves(ax: Axes, results: Results) -> Legend:
             ax.axvline(value, color="black", linewidth=0.8, path_effects=_HALO)
         return mark_points(ax, points, np.full(len(inside), 0.5)) + incomplete_note(results)
     legend: Legend = []
-    faint = changes_no_stability(results, points)
+    faint, weight = changes_no_stability(results, points), _weight_of_cycles(ax, points, inside)
     for code, (words, dashes, marker) in _STYLES.items():
         chosen = points.style == code
         if not (chosen & inside).any() or (code == Kind.HOPF and _only_at_ends(points)):
             continue
         style: dict[str, Any] = {"color": "black", "linewidth": 1.2, "linestyle": dashes}
         if code in OF_CYCLES:
-            style |= {"linewidth": 0.8, "marker": marker, "markersize": _size(marker, 3.6), "markeredgewidth": 0}
+            style |= {"linewidth": 0.8 * weight, "marker": marker, "markeredgewidth": 0}
+            style["markersize"] = _size(marker, 3.6 * weight**0.5)
             ax.plot(*_joined(points, chosen).T, scalex=False, scaley=False, **style, markevery=(0.05, 0.1))
         elif dashes == "none":
             style = {**_MARK, "marker": marker}
@@ -82,6 +84,13 @@ def draw_curves(ax: Axes, results: Results) -> Legend:
     if (faint & inside).any():
         legend.append(Line2D([], [], label="faint: of an unstable equilibrium", **_FAINT))
     return legend + _cut_ends(ax, results) + incomplete_note(results)
+
+
+def _weight_of_cycles(ax: Axes, points: Points, inside: np.ndarray) -> float:
+    """Their curves are drawn finer where there are so many, as in chaos, that they would hide the map."""
+    steps = np.diff((ax.transScale + ax.transLimits).transform(points.at), axis=0)
+    drawn = (inside & np.isin(points.style, OF_CYCLES))[1:] & (np.diff(points.curve) == 0)
+    return float(np.clip(_MOST_INK / max(np.hypot(*steps[drawn].T).sum(), _MOST_INK), 0.4, 1))
 
 
 def _cut_ends(ax: Axes, results: Results) -> Legend:

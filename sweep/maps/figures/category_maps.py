@@ -14,7 +14,7 @@ from sweep.maps.figures import legends
 from sweep.maps.figures.bifurcation_curves import draw_curves
 from sweep.maps.figures.legends import Key
 from sweep.maps.figures.missing_values import cell_gaps, undecided, with_reason
-from sweep.maps.figures.painting import Legend, paint_categories
+from sweep.maps.figures.painting import Legend, note, paint_categories
 from sweep.maps.figures.phase_portrait import mark_equilibria
 from sweep.maps.stored_results import Results
 
@@ -32,7 +32,14 @@ _USUAL = {
 
 
 def regime(ax: Axes, results: Results, _: str) -> Legend:
-    return paint_categories(ax, results, *regime_codes(results)) + draw_curves(ax, results)
+    return paint_categories(ax, results, *regime_codes(results)) + draw_curves(ax, results) + _one_start(results)
+
+
+def _one_start(results: Results) -> Legend:
+    """A reader would otherwise take a cell's one attractor for its only one."""
+    ensemble = results.job["ensemble"]
+    alone = ensemble["members"] == 1 and not ensemble["probe"] and not set(results.job["grid"]) & set(results.species)
+    return [note("from a single start")] * alone
 
 
 def regime_codes(results: Results) -> tuple[np.ndarray, dict[int, Key]]:
@@ -84,7 +91,7 @@ def attractors(ax: Axes, results: Results, _: str) -> Legend:
     codes[~results.attractors.any(-1)] = Outcome.UNLISTED
     for outcome, cells in undecided(results).items():
         codes[cells] = outcome
-    return paint_categories(ax, results, codes, _keys(codes, labels)) + draw_curves(ax, results)
+    return paint_categories(ax, results, codes, _keys(codes, labels)) + draw_curves(ax, results) + _one_start(results)
 
 
 def _name_set(names: list[str]) -> str:
