@@ -143,7 +143,10 @@ class TaylorMethod(Method):
             expansion = Expansion(self.problem.coordinates)
             affordable = (k for k in range(wanted, 0, -1) if expansion.operations(k) <= _MOST_OPERATIONS)
             order = max(next(affordable, 0), _LEAST_ORDER)
-            return {"step": expansion.formula(order)}, {"order": order, "switches": expansion.switches}
+            formulas = {"step": expansion.formula(order)}
+            if expansion.may_be_flat:
+                formulas["defect"] = expansion.defect(order)
+            return formulas, {"order": order, "switches": expansion.switches, "checked": expansion.may_be_flat}
 
         return generated(f"taylor {self.problem.coordinates.key} {wanted}", generate)
 
@@ -152,14 +155,11 @@ class TaylorMethod(Method):
         self._library  # noqa: B018
 
     def integrator(self, ceiling: float, restarts: bool = True) -> Integrator:
+        library, facts = self._library, self._library.facts
         constants = aligned(self.problem.columns["longest"].stop, WIDTH)
-        batch = self._batch(
-            self.problem.species(ceiling, restarts),
-            constants,
-            self._library.facts["order"] + 1,
-            self._library.facts["switches"],
-        )
-        return self._joined(batch, Taylor(batch=batch, series=self._library["step"]))
+        batch = self._batch(self.problem.species(ceiling, restarts), constants, facts["order"] + 1, facts["switches"])
+        defect = library["defect"] if facts["checked"] else Function()
+        return self._joined(batch, Taylor(batch=batch, series=library["step"], checked=facts["checked"], defect=defect))
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,18 @@
-"""The Taylor stepper: the generated step of `series`, cut short where the series cannot be trusted."""
+"""The Taylor stepper: the generated step of `taylor_series`, cut short where the series cannot be trusted."""
 
 from sweep.kernels.steppers.batch import Batch
 from sweep.kernels.steppers.polynomial import first_crossing, reach, values_at
 from sweep.native.dialect import bits, compiled, larger, load, lowest_bit, select, store
 from sweep.native.memory import Floats, Function, Struct
 
+_MOST_CUTS = 100  # of one step, whose first length may be vast
+
 
 class Taylor(Struct):
     batch: Batch
     series: Function
+    checked: bool  # the model has a defect to look at
+    defect: Function
 
 
 @compiled
@@ -29,6 +33,22 @@ def taylor_step(stepper: Taylor) -> None:
                 store(batch.limit, load(batch.h) * select(hasty, larger(0.9 * allowed / rise, 0.1), 1.0))
                 _shorten(batch, batch.limit)
                 i = 0
+    if stepper.checked:
+        _cut_to_defect(stepper)
+
+
+@compiled
+def _cut_to_defect(stepper: Taylor) -> None:
+    batch = stepper.batch
+    for _ in range(_MOST_CUTS):
+        stepper.defect(batch.tolerance, batch.constants, batch.limit)
+        defect = load(batch.limit)
+        if not bits(defect > 1) & batch.active:
+            return
+        shorter = load(batch.h) * select(defect > 1e6, 0.25, 0.7)
+        store(batch.pace, select(defect > 1, shorter, load(batch.pace)))
+        store(batch.limit, select(defect > 1, shorter, load(batch.h)))
+        _shorten(batch, batch.limit)
 
 
 @compiled

@@ -2,6 +2,9 @@
 
 The step size follows Jorba and Zou (2005): the last two terms are held below the tolerance. A branch is frozen as
 it stands at the start of the step, and the series of its test is handed over, so that the step can be cut there.
+
+The last terms say nothing of a function that is flat where the step begins, as the tail of a steep sigmoid is, or t^4
+at 0. So a model that has such functions also has its polynomial held against its rates at the step's end.
 """
 
 from collections.abc import Sequence
@@ -37,6 +40,9 @@ LEVEL_ROUNDING = 1e-13  # the same for an event's level, which a state must be w
 _DECAY = 7.0  # expected from one term to the next, at the best order for a tolerance: about e squared
 _RARE_RATIO = -11.5  # as a logarithm
 _MOST_E_FOLDS = 12.0  # of a divisor in one step: rounding then grows to no more than 1e-11
+# Of the tolerance. The error is about the defect over the order, so a sound step stays far below this.
+_MOST_DEFECT, _LEAST_DEFECT_TOLERANCE = 100.0, 1e-11
+_E_FOLDS = {"exp": 1.0, "expm1": 1.0, "tanh": 2.0}  # of each function's tail, for a unit of its operand
 _TINY = 1e-300  # keeps a test that starts at exactly 0 on the side of the piece that is in force
 _BLOCK = 3  # powers whose sums of products are begun together
 
@@ -63,11 +69,12 @@ class Expansion:
         ratios = [x.args[0] for x in self.nodes if x.op == "from_log" and x.args[0].op in ("add", "sub")]
         # So does the far tail of a smooth pulse.
         ratios += [x.args[0] for x in self.nodes if x.op == "exp" and x.varies and follows_the_clock(x)]
-        tests += [frozen(s + apply("max", 0.5 * (_RARE_RATIO - s), 3)) - s for s in ratios]
+        tests += [frozen(s + _half_way_back(s)) - s for s in ratios]
         self.tests = list(dict.fromkeys(tests))
         self.nodes = _with_series([*self.nodes, *self.tests])
         self.vanishing_divisors = _vanishing_divisors(self.nodes)
         self.switches = len(self.tests) + sum(coordinates.linear_density)
+        self.may_be_flat = any(map(_may_be_flat, walk(coordinates.system.rates)))
         # Each of these costs a sum of k products at order k; the rest cost one operation.
         self.convolutions = len(self.slopes) + sum(
             x.op in ("mul", "div") and x.args[1].varies and (x.op == "div" or x.args[0].varies) for x in self.nodes
@@ -87,11 +94,8 @@ class Expansion:
             for node in self.nodes:
                 if node.op != "state":
                     series.setdefault(node, []).append(self._coefficient(node, k, series, derivative, schedule))
-                    if schedule is not None and node.op in (
-                        "div",
-                        "from_log",
-                    ):  # finish it while its sum is in a register
-                        schedule.append(series[node][-1])
+                    if schedule is not None and node.op in ("div", "from_log"):
+                        schedule.append(series[node][-1])  # finish it while its sum is in a register
             for i, (x, rate) in enumerate(zip(y, self.rates, strict=True)):
                 term = series[rate][k]
                 # A dead logarithm needs no guard: it absorbs any finite step, and another stepper takes the rest.
@@ -118,14 +122,49 @@ class Expansion:
             floors = [rounding * 1e8 for rounding in roundings] + [ZERO] * (len(switches) - len(roundings))
             weights = [1 / (apply("abs", g[0]) + floor + 1e-100) for g, floor in zip(switches, floors, strict=True)]
             pace = apply("min", pace, _step_size(switches, weights, _SWITCH_TERM * TOLERANCE))
-        # Where a divisor grows or decays exponentially, so does the quotient's rounding, which the last terms can miss.
-        for b in (series[x] for x in self.vanishing_divisors):
-            pace = apply("min", pace, _MOST_E_FOLDS * apply("abs", b[0] / b[1]))
+        pace = self._restrained(pace, series)
         h = apply("min", pace, LIMIT)
         polynomials = [c for x in y for c in series[x]] + [c for g in switches for c in (*g, ZERO)]
         values = [series[value][0] for value in coordinates.values]
         out = [TIME + h, *(_estrin(series[x], h) for x in y), pace, TIME, h, *polynomials, *values]
         return Formula([LIMIT, TOLERANCE, TIME, *y], coordinates.constants, out, lanes=True, schedule=schedule or ())
+
+    def _restrained(self, pace: Expr, series: dict[Expr, list[Expr]]) -> Expr:
+        """The step that the last terms allow, within the limits that they do not show."""
+        # Where a divisor grows or decays exponentially, so does the quotient's rounding.
+        for b in (series[x] for x in self.vanishing_divisors):
+            pace = apply("min", pace, _MOST_E_FOLDS * apply("abs", b[0] / b[1]))
+        # A step over the whole of a narrow bell would show at neither end, so its tail is climbed with care.
+        for x in (x for x in self.nodes if x.op in _E_FOLDS and x.varies):
+            s, rise = (_E_FOLDS[x.op] * term for term in series[x.args[0]][:2])
+            pace = apply("min", pace, where(-s * rise, _half_way_back(-apply("abs", s)) / apply("abs", rise), pace))
+        return pace
+
+    def defect(self, order: int) -> Formula:
+        """By how much a step's polynomial misses the equations at its end, over what is allowed.
+
+        Reads the rows of a `Batch` from `tolerance` to `polynomial`.
+        """
+        coordinates, h = self.coordinates, symbol("h")
+        ends = [symbol("end", i) for i in range(len(self.rates))]
+        rows = [[state(i), *(symbol(f"term_{k}", i) for k in range(1, order + 1))] for i in range(len(ends))]
+        later = {TIME: symbol("t")} | {row[0]: end for row, end in zip(rows, ends, strict=True)}
+
+        def at_end(node: Expr, args: list[Expr]) -> Expr:
+            """On the branches of the step's start."""
+            if node.op == "where":
+                return where(node.args[0], *args[1:])
+            return node if node.op in ("frozen", "floor") else later.get(node) or rebuild(node, args)
+
+        worst = ZERO
+        for i, (rate, row, end) in enumerate(zip(spelled_out(rewrite(self.rates, at_end)), rows, ends, strict=True)):
+            size = apply("max", apply("abs", row[0]), apply("abs", end))
+            size = 1 + 1e-4 * size if coordinates.logarithmic[i] else size + coordinates.error_floors[i]
+            slope = _estrin([k * term for k, term in enumerate(row)][1:], h)
+            worst = apply("max", worst, apply("abs", coordinates.guarded(i, row[0], rate, row[1]) - slope) / size)
+        allowed = _MOST_DEFECT * apply("max", TOLERANCE, _LEAST_DEFECT_TOLERANCE)
+        given = [TOLERANCE, later[TIME], *ends, symbol("pace"), TIME, h, *(term for row in rows for term in row)]
+        return Formula(given, coordinates.constants, [worst * h / allowed], lanes=True)
 
     def _coefficient(
         self,
@@ -169,6 +208,17 @@ class Expansion:
                 return c * (1 / b[0]) * above[k] - d * (1 / b[0]) * _convolution(below[1:], own, k - 1, schedule)
         inner = derivative.get(node.args[0]) or [(j + 1) * a[j + 1] for j in range(k)]
         return _convolution(inner, series[self.slopes[node]], k - 1, schedule) * (1 / k)
+
+
+def _half_way_back(logarithm: Expr) -> Expr:
+    """The e-folds by which something very small may rise in one step."""
+    return apply("max", 0.5 * (_RARE_RATIO - logarithm), 3)
+
+
+def _may_be_flat(node: Expr) -> bool:
+    """A root counts, since that of a square and a little more is a kink that its series does not see."""
+    low_power = node.op == "pow" and node.args[1].op == "number" and node.args[1].value in (-2, -1, 2)
+    return node.varies and node.op in (*_E_FOLDS, "sqrt", "pow") and not low_power
 
 
 def _with_series(roots: Sequence[Expr]) -> list[Expr]:

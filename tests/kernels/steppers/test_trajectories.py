@@ -55,6 +55,24 @@ def test_a_short_season_is_not_stepped_over(solve):
         assert found.trajectory[0, 0, 0] == approx(math.exp(-1), rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("growth", "start", "integral"),
+    [
+        ("y^4", 0, 1 / 5),
+        ("1/(1 + exp(-200*(y - 0.7)))", 0.01, 0.31),
+        ("tanh(100*(y - 0.7))", 0.01, 0.31 - 0.69),
+        ("exp(-((y - 0.5)/0.02)^2)", 0.01, 0.02 * math.sqrt(math.pi)),
+        ("0.5^40/(0.5^40 + y^40)", 0.001, 0.5 * (math.pi / 40) / math.sin(math.pi / 40) - 0.001),
+        ("sqrt((y - 0.7)^2 + 1e-20)", 0, (0.7**2 + 0.3**2) / 2),
+    ],
+)
+def test_a_function_that_starts_flat_is_not_stepped_over(solve, growth, start, integral):
+    """Logistic growth at that rate, while y rises by 1."""
+    found = sampled(solve, {"x": f"x*(1 - x)*({growth})", "y": "1"}, {"x": 0.5, "y": start}, [1])
+    assert found.trajectory[0, 0, 0] == approx(1 / (1 + math.exp(-integral)), rel=2e-7)
+    assert found.solver_steps < 80
+
+
 def test_a_density_is_held_at_zero_until_its_rate_turns_positive(solve):
     found = sampled(solve, {"x": "-sin(t)"}, {"x": 0.5}, [1, 2, 3, 4, 6])
     assert found.trajectory[0, :, 0] == approx([math.cos(1) - 0.5, 0, 0, 1 + math.cos(4), 1 + math.cos(6)], abs=1e-8)
