@@ -24,7 +24,7 @@ from sweep.model.csv_values import (
     read_days,
     read_numbers,
 )
-from sweep.model.files import decode, read_bytes
+from sweep.model.files import NOT_UTF8, decode, read_bytes
 from sweep.model.messages import printable, shown, suggestion, within
 from sweep.model.syntax import canonical
 
@@ -57,6 +57,7 @@ def read_columns(
         separator, header = _find_header(data, names, required)
         places = _match(header, names, required)
         rows = (row for row in _rows(data, separator) if row.line > header.line and not _is_comment(row))
+        del data  # so that it goes with the last row
         columns = _gather(_without_units(path, rows, places.values()), header, separator)
         wanted = {name: columns[place] for name, place in places.items()}
         others = [column for place, column in enumerate(columns) if place not in places.values()]
@@ -100,7 +101,7 @@ def _load(path: Path, names: Sequence[str]) -> bytes:
         raise InputError("this is a workbook or an archive, not a text file. Save the sheet as CSV.")
     if not data.isascii() or b"\0" in data:
         text = decode(data)
-        if re.search("[\udc80-\udcff]", text):
+        if NOT_UTF8.search(text):
             heads = {page: _folded(data[:100_000].decode(page, "replace")) for page in _CODE_PAGES}
             foreign = [_folded(name) for name in names if not name.isascii()]
             text = data.decode(max(heads, key=lambda page: sum(x in heads[page] for x in foreign)), "replace")
@@ -213,7 +214,7 @@ def _without_units(path: Path, rows: Iterator[Row], places: Collection[int]) -> 
 
 def _gather(rows: Iterator[Row], header: Row, separator: str) -> list[Cells]:
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
-    parts: list[list[str]] = [[] for _ in range(width)]
+    texts = [bytearray() for _ in range(width)]  # which grow in place, where joining pieces would hold each twice
     lines = array("l")
     while block := list(islice(rows, _BLOCK)):
         for row in block:
@@ -222,13 +223,13 @@ def _gather(rows: Iterator[Row], header: Row, separator: str) -> list[Cells]:
         lines.extend(row.line for row in block)
         if len(lines) > limits.CSV_ROWS:
             raise InputError(f"there are more rows than the limit of {limits.CSV_ROWS:,}. Use fewer.")
-        for part, cells in zip(parts, zip(*(row.cells for row in block), strict=False), strict=False):
-            part.append("\n".join(cells))
+        for text, cells in zip(texts, zip(*(row.cells for row in block), strict=False), strict=False):
+            text += "\n".join(["", *cells]).encode()
         last = block[-1]
     if not lines:
         raise InputError(f"there are no rows below the header, on line {header.line}. Check that it was saved whole.")
     _refuse_summary(last)
-    return [Cells(name, "\n".join(part), lines) for name, part in zip(header.cells, parts, strict=False)]
+    return [Cells(name, str(memoryview(texts.pop(0))[1:], "utf-8"), lines) for name in header.cells[:width]]
 
 
 def _check_width(row: Row, width: int, separator: str) -> None:

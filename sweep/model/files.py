@@ -21,7 +21,7 @@ _BYTE_ORDER_MARKS = (
 )
 _TOO_LARGE = "Check that it is the right file, and write long axes as { start, stop, num }."
 _TABLES = ".csv", ".tsv", ".txt", ".dat", ".tab", ".xlsx", ".xls"  # a workbook is then refused as one
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _DOCUMENTS = {
     rb"\{\\rtf": "rich text (RTF). Save it as plain text; in TextEdit, choose Format > Make Plain Text",
@@ -38,7 +38,7 @@ def opened(path: Path) -> Iterator[str]:
         text = re.sub("\r*\n|\r", "\n", re.sub("\r{3,}", "\r\r", text)).lstrip("\ufeff").rstrip("\x1a\0")
         if "\0" in text:
             raise InputError("this is not a text file. Save it as plain text, in UTF-8.")
-        text, guessed = _from_code_page(text) if _NOT_UTF8.search(text) else (text, {})
+        text, guessed = _from_code_page(text) if NOT_UTF8.search(text) else (text, {})
         if guessed:
             warn(path, f"line {min(guessed)} is not UTF-8, and was read as Windows-1252. Save it as UTF-8 to be sure.")
         try:
@@ -63,7 +63,7 @@ def _from_code_page(text: str) -> tuple[str, dict[int, str]]:
     lines, guessed = [], {}
     for number, line in enumerate(text.split("\n"), 1):
         end = 0 if line.lstrip().startswith(("%", '"')) else len(line.partition("#")[0])
-        if letters := "".join(_NOT_UTF8.findall(line[:end])):
+        if letters := "".join(NOT_UTF8.findall(line[:end])):
             guessed[number] = letters.translate(_WINDOWS)
         # In Shift-JIS, Big5 and GBK, the second byte of a character may be that of a backslash.
         lines.append(line[:end] + re.sub(r"(?<=[^\0-\x7f])\\", "?", line[end:]))
