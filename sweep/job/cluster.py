@@ -39,8 +39,7 @@ def read_cluster(value: object) -> dict[str, Any] | None:
         return None
     table = as_table("cluster", value, ("kind", *_COUNTS, *_PATTERNS, *_LINES))
     require("cluster", table, ("kind", "cores", "memory"), 'kind = "slurm", cores = 16 and memory = "16 GB"')
-    kind = table["kind"].lower() if isinstance(table["kind"], str) else table["kind"]
-    checked: dict[str, Any] = {"kind": as_choice("cluster.kind", kind, KINDS), "jobs": 1}
+    checked: dict[str, Any] = {"kind": as_choice("cluster.kind", table["kind"], KINDS), "jobs": 1}
     checked |= {key: as_integer(f"cluster.{key}", table[key], 1, most) for key, most in _COUNTS.items() if key in table}
     checked |= {key: _plain_field(key, table[key]) for key in _PATTERNS if key in table}
     checked |= {key: _lines(key, table[key]) for key in _LINES if key in table}

@@ -18,6 +18,7 @@ from sweep.model.model import Model
 from sweep.model.scope import Scope
 from sweep.model.tables import as_flag, as_integer, as_table
 
+KEYS = "members", "seed", "probe"
 DEFAULT_MEMBERS = 16
 SHARE = symbol("share")
 
@@ -52,7 +53,7 @@ def read_ensemble(
     initial: object, ensemble: object, model: Model, ties: Ties, swept: Collection[str], space: Space | None
 ) -> Ensemble:
     entries = _read_initial(initial, model, swept, space)
-    settings = as_table("ensemble", ensemble, ("members", "seed", "probe"))
+    settings = as_table("ensemble", ensemble, KEYS)
     seed = as_integer("ensemble.seed", settings.get("seed", 0), 0, 2**63 - 1)
     profiles = tuple(read_profile(x, entries.get(x), model, space, ties.graphs) for x in model.species) if space else ()
     ranges = {name: entry for name, entry in entries.items() if isinstance(entry, dict) and "low" in entry}

@@ -56,11 +56,8 @@ class Axis:
 
 def read_grid(value: object, model: Model) -> tuple[Axis, ...]:
     """Any files of its tables must have been read."""
-    table, joint, known = (
-        as_table("grid", value),
-        joint_columns(value),
-        dict.fromkeys([*model.parameters, *model.species]),
-    )
+    table, joint = as_table("grid", value), joint_columns(value)
+    known = dict.fromkeys([*model.parameters, *model.species])
     model.refuse_definitions("grid", dict.fromkeys([*table, *(name for names in joint.values() for name in names)]))
     as_table("grid", {name: 0 for name in table if name not in joint}, known, "parameter or species")
     if len(table) > limits.AXES:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.job.ensemble import TiedStart
+from sweep.job.ensemble import Ensemble, TiedStart
 from sweep.job.grid import Axis
 from sweep.job.space import Space
 from sweep.model.expression import PLACE, POSITION, TIME, Expr, evaluate, number, parameter, substitute, symbol, walk
@@ -34,12 +34,30 @@ class Survey:
             self.places[POSITION] = "position", Axis("position", space.positions)
             self.places |= {symbol("noise", i): ("noise", _NOISE) for i in range(len(model.species))}
 
-    def check_ties(self, graphs: Mapping[str, Expr]) -> None:
+    def check(self, parameters: Mapping[str, Expr], ensemble: Ensemble, risky: bool) -> None:
+        """Refuse what has no meaning in some cell. `parameters` includes the tied ones."""
+        system, species = self.model.system, self.model.species
+        self._check_ties(parameters)
+        self._check_starts(ensemble.tied)
+        for lag in system.lags:
+            self._refuse_negative(f"the delay of {species[lag.value]}", lag.args[0])
+        for name, event in zip(self.model.table().get("events", ()), system.events, strict=True):
+            self._require_positive(f"the interval of the event {shown(name)}", event.every)
+            for time in event.times:
+                self._refuse_negative(f"a time of the event {shown(name)}", time)
+        for source in self.model.noise.sources if risky else ():
+            self._require_positive("a noise's correlation_time", source.correlation_time)
+        if ensemble.profiles:
+            for name, coefficient in zip(species, system.diffusion, strict=True):
+                self._refuse_negative(f"the diffusion coefficient of {name}", coefficient)
+            self._check_profiles(ensemble.profiles)
+
+    def _check_ties(self, graphs: Mapping[str, Expr]) -> None:
         for name, graph in graphs.items():
             if graph.args and (fault := self._first_below(-np.inf, graph)):
                 raise InputError(f"parameters.{name} is {fault}. Change its formula, or the values that it uses.")
 
-    def check_starts(self, tied: Mapping[int, TiedStart]) -> None:
+    def _check_starts(self, tied: Mapping[int, TiedStart]) -> None:
         for i, start in tied.items():
             floor = np.finfo(float).tiny if start.logarithmic else -np.inf if self.model.system.signed[i] else 0
             for fault in filter(None, (self._first_below(floor, end) for end in start.ends)):
@@ -50,24 +68,6 @@ class Survey:
         """The least and the greatest value of any of them."""
         ends = [(np.min(values), np.max(values)) for graph in graphs for values, _ in self._values(graph)]
         return float(np.min(ends)), float(np.max(ends))
-
-    def check_delays(self) -> None:
-        for lag in self.model.system.lags:
-            self._refuse_negative(f"the delay of {self.model.species[lag.value]}", lag.args[0])
-
-    def check_events(self) -> None:
-        for name, event in zip(self.model.table().get("events", ()), self.model.system.events, strict=True):
-            self._require_positive(f"the interval of the event {shown(name)}", event.every)
-            for time in event.times:
-                self._refuse_negative(f"a time of the event {shown(name)}", time)
-
-    def check_noise(self) -> None:
-        for source in self.model.noise.sources:
-            self._require_positive("a noise's correlation_time", source.correlation_time)
-
-    def check_diffusion(self) -> None:
-        for species, coefficient in zip(self.model.species, self.model.system.diffusion, strict=True):
-            self._refuse_negative(f"the diffusion coefficient of {species}", coefficient)
 
     def short_series(self, end: float, random: Sequence[Expr]) -> list[str]:
         """Warnings of series that have no rows for the start of the run, or for its `end`."""
@@ -90,7 +90,7 @@ class Survey:
                 cautions.append(f"{rows}, and {what}. Give it a period, or {remedy}.")
         return list(dict.fromkeys(cautions))
 
-    def check_profiles(self, profiles: Sequence[Expr]) -> None:
+    def _check_profiles(self, profiles: Sequence[Expr]) -> None:
         for i, (species, profile) in enumerate(zip(self.model.species, profiles, strict=True)):
             if symbol("start", i) in walk([profile]):
                 continue

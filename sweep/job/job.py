@@ -12,6 +12,7 @@ import numpy as np
 
 from sweep.errors import InputError, InputWarning
 from sweep.job.cluster import read_cluster
+from sweep.job.doubts import false_ranges, stray_draws, uniform_starts, unshared_threshold
 from sweep.job.ensemble import SHARE, TiedStart, read_ensemble
 from sweep.job.entries import with_entries, without_empty_links
 from sweep.job.grid import Axis, read_grid, region_values
@@ -19,20 +20,18 @@ from sweep.job.grid_checks import Survey
 from sweep.job.habitat import on_the_line
 from sweep.job.joint import with_tables, with_values
 from sweep.job.output import read_output
-from sweep.job.reserved import RISK_NAMES
 from sweep.job.risk import Risk, check_risk, read_risk
+from sweep.job.solver_settings import read_solver
 from sweep.job.space import Space, read_space
 from sweep.job.ties import Ties, movable_names, needed_names, read_ties
 from sweep.model.doubts import doubtful_formulas
-from sweep.model.expression import Expr, number, substitute, walk
+from sweep.model.expression import Expr, number, substitute
 from sweep.model.initial import least_start
 from sweep.model.load import ModelSource, load_model
 from sweep.model.messages import shown, within
 from sweep.model.model import Model
 from sweep.model.syntax import INVISIBLE
-from sweep.model.tables import Table, as_integer, as_number, as_positive, as_table, as_text
-
-__all__ = ["Axis", "Job", "Space"]
+from sweep.model.tables import Table, as_text
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -108,40 +107,31 @@ class Job:
         risk = read_risk(given.get("risk"), model, space is not None)
         output = read_output(given.get("output"), model, axes, space is not None, risk is not None)
         if risk:
-            _refuse_taken_names([*(axis.name for axis in axes), *swept])
-            check_risk(risk, model, ensemble.initial, output.last_time)
-        solver = _read_solver(given.get("solver"), output.times)
+            check_risk(risk, model, [*(axis.name for axis in axes), *swept], ensemble.initial, output.last_time)
+        solver = read_solver(given.get("solver"), output.last_time)
         cluster = read_cluster(given.get("cluster"))
         name = safe_name(model.name) if given.get("name") is None else _read_name(given["name"])
 
         survey = Survey(model, parameters, axes, space)
-        survey.check_ties(ties.graphs)
-        survey.check_starts(ensemble.tied)
-        survey.check_delays()
-        survey.check_events()
-        if risk:
-            survey.check_noise()
+        survey.check(ties.graphs, ensemble, risk is not None)
         tied = {i: start for i, start in ensemble.tied.items() if np.isnan(ensemble.starts[0, i])}
-        random = model.noise.graphs if risk else []
-        idle = survey.idle_axes([*random, *ensemble.profiles, *(start.graph for start in tied.values())])
-        cautions = [*survey.cautions(), *idle, *ensemble.cautions, *_false_ranges(given), *_stray_draws(axes)]
-        cautions += doubtful_formulas(model.table() | {"initial": ensemble.initial}, parameters)
-        cautions += survey.short_series(
-            math.inf if "attractors" in output.compute else risk.horizon if risk else output.last_time, random
-        )
         sizes = np.nan_to_num(np.abs(ensemble.starts)).max(axis=0)
         for i, species in enumerate(model.species):
             if i in tied or species in swept:
                 sizes[i] = np.abs(survey.extremes(tied[i].ends) if i in tied else swept[species]).max()
-        if space:
-            survey.check_diffusion()
-            survey.check_profiles(ensemble.profiles)
-            unevenness = {x.op for x in walk([*ensemble.profiles, *model.system.rates])}
-            if "attractors" in output.compute and not unevenness & {"position", "noise", "place"}:
-                cautions.append(
-                    "every start is uniform in space, and a uniform state stays so: no pattern can form from it. "
-                    f"Under [initial], write {model.species[0]} = {{ perturb = 0.01 }} or use position."
-                )
+
+        random, searched = model.noise.graphs if risk else [], "attractors" in output.compute
+        cautions = [
+            *survey.cautions(),
+            *survey.idle_axes([*random, *ensemble.profiles, *(start.graph for start in tied.values())]),
+            *ensemble.cautions,
+            *false_ranges(given),
+            *stray_draws(axes),
+            *doubtful_formulas(model.table() | {"initial": ensemble.initial}, parameters),
+            *survey.short_series(math.inf if searched else risk.horizon if risk else output.last_time, random),
+            *uniform_starts(model, ensemble.profiles if searched else ()),
+            *unshared_threshold(given.get("risk"), solver["extinction_threshold"]),
+        ]
 
         table = {
             "name": name,
@@ -289,36 +279,6 @@ def _read_name(value: Any) -> str:
     return name
 
 
-def _refuse_taken_names(names: Sequence[str]) -> None:
-    for name in names:
-        if name in RISK_NAMES:
-            raise InputError(f"grid.{name}: a store of risks uses this name itself. Rename it in the model.")
-
-
-def _stray_draws(axes: Sequence[Axis]) -> list[str]:
-    """Warnings of normal draws that cross zero, which few rates can do and keep their meaning."""
-    return [
-        f"grid.{axis.name}.sample.{name}: some draws cross zero, and reach {values[0 if mean > 0 else -1]:.3g}. "
-        f"If {name} must keep its sign, give {'low = 0' if mean > 0 else 'high = 0'}."
-        for axis in axes
-        for name, entry in (axis.written or {}).get("sample", {}).items()
-        for mean, values in [(entry.get("mean", 0), axis.outlines[name])]
-        if (np.sign(mean) * values < 0).any() and ("low" if mean > 0 else "high") not in entry
-    ]
-
-
-def _false_ranges(given: Table) -> list[str]:
-    """Warnings of tuples that look like the arguments of numpy's linspace or uniform."""
-    forms = {"grid": ("start", "stop", "num"), "initial": ("low", "high")}
-    return [
-        f"{table}.{name}: the tuple is read as {len(keys)} values. For a range write "
-        f"{dict(zip(keys, entry, strict=True))}, and for these values use a list."
-        for table, keys in forms.items()
-        for name, entry in (given.get(table) or {}).items()
-        if isinstance(entry, tuple) and len(entry) == len(keys) and (table == "initial" or isinstance(entry[2], int))
-    ]
-
-
 def _signs(ties: Ties, given: Table) -> list[bool]:
     """A state is a density only if it stays one from every start of this job, in every cell."""
     model = ties.model.with_signs([True] * len(ties.model.species))
@@ -330,21 +290,3 @@ def _signs(ties: Ties, given: Table) -> list[bool]:
     least |= {model.species[i]: survey.extremes(start.ends)[0] for i, start in ensemble.tied.items()}
     fixed = {name: (x, x) for name, x in ties.parameters.items()}
     return model.signs_over(fixed | swept, least | {name: low for name, (low, _) in swept.items()})
-
-
-def _read_solver(value: object, times: Axis | None) -> dict[str, Any]:
-    table = as_table("solver", value, ("tolerance", "t_max", "max_steps", "extinction_threshold"))
-    tolerance = as_number("solver.tolerance", table.get("tolerance", 1e-8))
-    if not 1e-15 <= tolerance <= 0.1:
-        raise InputError(f"solver.tolerance is {tolerance:g}. Give a number from 1e-15 to 0.1, such as 1e-8.")
-    t_max = table.get("t_max", math.inf)
-    t_max = math.inf if isinstance(t_max, float) and t_max == math.inf else as_positive("solver.t_max", t_max)
-    if times and times.values[-1] > t_max:
-        raise InputError(
-            f"output.times go on to {times.values[-1]:g}, past solver.t_max. Raise t_max, or leave it out."
-        )
-    threshold = as_number("solver.extinction_threshold", table.get("extinction_threshold", 0))
-    if threshold < 0:
-        raise InputError("solver.extinction_threshold is negative. Give a small density, or 0 for no threshold.")
-    max_steps = as_integer("solver.max_steps", table.get("max_steps", 1_000_000), 1, 10**15)
-    return {"tolerance": tolerance, "t_max": t_max, "max_steps": max_steps, "extinction_threshold": threshold}

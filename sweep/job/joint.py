@@ -67,7 +67,7 @@ def with_tables(grid: object, names: Collection[str], folder: Path = Path()) -> 
             axes[axis] = {"table": entry}
         elif isinstance(table, str | os.PathLike):
             with within(f"grid.{axis}.table"):
-                numbers, others = read_columns(locate(os.fspath(table), folder), optional=names)
+                numbers, others, _ = read_columns(locate(os.fspath(table), folder), optional=names)
             if unused := [shown(heading) for heading in others if heading and heading.casefold() != axis.casefold()]:
                 text = f"grid.{axis}.table: no parameter or species is named {', '.join(unused[:8])}"
                 warnings.warn(f"{text}, so such columns are not used.", InputWarning, stacklevel=2)

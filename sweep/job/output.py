@@ -11,6 +11,7 @@ from sweep.model.messages import shown
 from sweep.model.model import Model
 from sweep.model.tables import as_choice, as_integer, as_table
 
+KEYS = "compute", "times", "attractor_slots", "equilibrium_slots"
 PRODUCTS = "attractors", "equilibria", "bifurcations", "lyapunov", "trajectories", "risk"
 _IMPLIED = {"lyapunov": "attractors", "bifurcations": "equilibria"}
 
@@ -37,7 +38,7 @@ class Output:
 
 
 def read_output(value: object, model: Model, axes: Sequence[Axis], spatial: bool, risky: bool) -> Output:
-    table = as_table("output", value, ("compute", "times", "attractor_slots", "equilibrium_slots"))
+    table = as_table("output", value, KEYS)
     times = None if table.get("times") is None else read_axis("output.times", "time", table["times"], limits.TIMES)
     if times and times.values[0] < 0:
         raise InputError(f"output.times: {times.values[0]:g} is before the start. Give times from 0 up.")

@@ -6,20 +6,15 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from sweep.errors import InputError, InputWarning
+from sweep.job import ensemble, output, risk, solver_settings
 from sweep.job.joint import without
-from sweep.job.risk import KEYS as RISK_KEYS
 from sweep.model.messages import shown, suggestion
 from sweep.model.model import Model
 from sweep.model.syntax import canonical
 from sweep.model.tables import Table, as_table
 from sweep.model.toml_text import parse_toml
 
-_SETTINGS = {
-    "ensemble": ("members", "seed", "probe"),
-    "solver": ("tolerance", "t_max", "max_steps", "extinction_threshold"),
-    "output": ("compute", "times", "attractor_slots", "equilibrium_slots"),
-    "risk": RISK_KEYS,
-}
+_SETTINGS = {"ensemble": ensemble.KEYS, "solver": solver_settings.KEYS, "output": output.KEYS, "risk": risk.KEYS}
 
 
 def split_override(text: str) -> tuple[list[str], Any]:

@@ -1,12 +1,13 @@
 """A job's [risk] table: how many random paths to follow, for how long, and when a species counts as lost."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from sweep.errors import InputError
+from sweep.job.reserved import RISK_NAMES
 from sweep.model.expression import LENGTH, POSITION, TIME, walk
 from sweep.model.model import Model
 from sweep.model.tables import Table, as_integer, as_number, as_positive, as_table, is_list, require
@@ -74,7 +75,9 @@ def _thresholds(value: object, model: Model) -> dict[str, float]:
     return {name: levels[name] for name in model.species if name in levels}
 
 
-def check_risk(risk: Risk, model: Model, initial: Table, last_time: float) -> None:
+def check_risk(risk: Risk, model: Model, coordinates: Iterable[str], initial: Table, last_time: float) -> None:
+    for name in (x for x in coordinates if x in RISK_NAMES):
+        raise InputError(f"grid.{name}: a store of risks uses this name itself. Rename it in the model.")
     if last_time > risk.horizon:
         raise InputError(f"output.times go on to {last_time:g}, past risk.horizon. End them at {risk.horizon:g}.")
     for name, start in initial.items() if model.noise.processes else ():

@@ -6,6 +6,7 @@ import re
 import warnings
 from array import array
 from collections.abc import Collection, Iterator, Sequence
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -42,7 +43,8 @@ class Row(NamedTuple):
 
 class Columns(NamedTuple):
     numbers: dict[str, np.ndarray]  # under the names as they were asked for, in the file's order
-    others: dict[str, Cells]  # the columns that were not asked for, by heading; `.text` has a line for each row
+    others: list[str]  # the headings of the columns that were not asked for
+    origin: datetime | None  # if the times are dates
 
 
 def read_columns(
@@ -61,11 +63,11 @@ def read_columns(
         columns = _gather(_without_units(path, rows, places.values()), header, separator)
         wanted = {name: columns[place] for name, place in places.items()}
         others = [column for place, column in enumerate(columns) if place not in places.values()]
-        dated = {time: read_days(wanted.pop(time))} if time in wanted and holds_dates(wanted[time]) else {}
-        numbers = dated | dict(zip(wanted, read_numbers(list(wanted.values()), separator, others), strict=True))
-        if time in wanted:
-            numbers[time] = numbered_days(wanted[time], numbers[time])
-    return Columns({name: numbers[name] for name in places}, {x.name: x for x in others if x.text.strip()})
+        dates = read_days(wanted.pop(time)) if time in wanted and holds_dates(wanted[time]) else None
+        numbers, origin = dict(zip(wanted, read_numbers(list(wanted.values()), separator, others), strict=True)), None
+        if time in places:
+            numbers[time], origin = dates or numbered_days(wanted[time], numbers[time])
+    return Columns({name: numbers[name] for name in places}, [x.name for x in others if x.text.strip()], origin)
 
 
 def read_array(

@@ -35,6 +35,7 @@ _DAYS = [
     ),
     *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y", "%b %Y", "%B %Y"),
 ]
+_SPREADSHEET_ORIGIN = datetime(1899, 12, 30)
 _HOURS = "", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"
 
 
@@ -115,12 +116,16 @@ def _convert(column: Cells, mark: str) -> np.ndarray:
     return values
 
 
+class Times(NamedTuple):
+    values: np.ndarray
+    origin: datetime | None = None  # of dates: the earliest, since which the values are days
+
+
 def holds_dates(column: Cells) -> bool:
     return not NUMBER_LIKE.fullmatch(first := column.text.partition("\n")[0]) or bool(_date_readers(first))
 
 
-def read_days(column: Cells) -> np.ndarray:
-    """Dates, as days since the earliest."""
+def read_days(column: Cells) -> Times:
     cells = column.text.split("\n")
     readings, furthest = [], 0
     for reader in _date_readers(cells[0]):
@@ -139,17 +144,17 @@ def read_days(column: Cells) -> np.ndarray:
                 fault = f"{shown(cells[row])} may be {one:%d %B} or {two:%d %B}. Write dates as {one:%Y-%m-%d}."
                 raise column.refusal(row, fault)
     origin = min(readings[0])
-    return np.array([(date - origin) / timedelta(days=1) for date in readings[0]])
+    return Times(np.array([(date - origin) / timedelta(days=1) for date in readings[0]]), origin.replace(tzinfo=None))
 
 
-def numbered_days(column: Cells, values: np.ndarray) -> np.ndarray:
+def numbered_days(column: Cells, values: np.ndarray) -> Times:
     """Numbers under a heading such as "date" are dates too, if they are like 20240131 or a spreadsheet's 45322."""
     if re.search(r"(?i)(?<![a-z])(?:date|datum|fecha)", column.name):
         if re.fullmatch(r"(?:[12][0-9]{7}\n)++", column.text + "\n"):
             return read_days(column._replace(text=re.sub(r"(....)(..)(..)", r"\1-\2-\3", column.text)))
         if values.min() > 10_000 and values.max() < 80_000:
-            return values - values.min()
-    return values
+            return Times(values - values.min(), _SPREADSHEET_ORIGIN + timedelta(days=values.min()))
+    return Times(values)
 
 
 def _date_readers(cell: str) -> list[Callable[[str], datetime]]:

@@ -162,7 +162,7 @@ class Model:
             observables=tuple(observed),
             mortality={key: (entry["species"], entry["direction"]) for key, entry in table["mortality"].items()},
             system=_system(table, scope),
-            noise=Noise(build_sources(table, scope, _scope(table, wiener_symbols(table)) if whites else scope), births),
+            noise=Noise(build_sources(table, _scope(table, wiener_symbols(table)) if whites else scope), births),
             warnings=tuple((_constant(scope, "warnings", test), text) for test, text in table["warnings"].items()),
             _table={key: value for key, value in table.items() if value},
         )

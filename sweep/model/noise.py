@@ -1,6 +1,6 @@
 """What is random in a model: its [noise], for Ito equations, or its [processes], for whole individuals."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,24 +121,29 @@ def build_processes(table: Table, scope: Scope) -> tuple[Process, ...]:
     )
 
 
-def build_sources(table: Table, scope: Scope, with_wiener: Scope) -> tuple[Source, ...]:
-    """In `scope` the names under `wiener` stand for zero, and in the other for themselves."""
+def build_sources(table: Table, scope: Scope) -> tuple[Source, ...]:
+    """In this scope the names under `wiener` stand for themselves, and not for zero."""
     species, sources = list(table["equations"]), []
     for name, entry in table["noise"].items():
         key, shared = entry_key("noise", name), isinstance(entry, dict)
         texts = entry if shared else {name: entry}
         graphs = {word: scope.graph(f"{key}.{word}" if shared else key, text) for word, text in texts.items()}
+        _refuse_white(key, graphs.values())
         memory = graphs.pop(MEMORY, None) if MEMORY not in species else None
         if memory and memory.varies:
             raise InputError(f"{key}.{MEMORY} depends on a species or on time. Use numbers and parameters alone.")
         sources.append(Source({species.index(x): graph for x, graph in graphs.items()}, memory))
     if table["wiener"]:
-        rates = [with_wiener.graph(f"equations.{name}", text) for name, text in table["equations"].items()]
+        rates = [scope.graph(f"equations.{name}", text) for name, text in table["equations"].items()]
         sources += _written_in(rates, wiener_symbols(table))
-        for name, event in zip(table["events"], build_events(table, with_wiener, rates), strict=True):
-            if any(node.op == "wiener" for node in walk(event.graphs)):
-                raise InputError(f"{entry_key('events', name)}: white noise has no value at an instant. Take it out.")
+        for name, event in zip(table["events"], build_events(table, scope, rates), strict=True):
+            _refuse_white(entry_key("events", name), event.graphs)
     return tuple(sources)
+
+
+def _refuse_white(key: str, graphs: Iterable[Expr]) -> None:
+    if any(node.op == "wiener" for node in walk(graphs)):
+        raise InputError(f"{key}: white noise has a meaning only in the equations. Take out the names under wiener.")
 
 
 def _written_in(rates: Sequence[Expr], symbols: Mapping[str, Expr]) -> list[Source]:

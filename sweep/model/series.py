@@ -1,14 +1,18 @@
 """A model's [series]: measured values, from a file or inline."""
 
+import math
 import os
+import warnings
 from collections.abc import Mapping
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sweep.errors import InputError
+from sweep.errors import InputError, InputWarning
 from sweep.model import limits
+from sweep.model.csv_files import read_columns
 from sweep.model.expression import TIME, Expr, lookup
 from sweep.model.messages import printable, within
 from sweep.model.polyline import Polyline
@@ -20,10 +24,28 @@ _LARGEST = 1e100  # of a time, a value or a slope
 
 def read_series(value: object) -> dict[str, Any]:
     """Each as lists, so that a store needs no file."""
-    series = {name: _read_one(f"series.{printable(name)}", name, x) for name, x in as_table("series", value).items()}
+    series, origins = {}, dict[str, datetime]()
+    for name, entry in as_table("series", value).items():
+        series[name], origin = _read_one(f"series.{printable(name)}", name, entry)
+        origins |= {name: origin} if origin else {}
+    _warn_of_offsets(origins, series)
     if sum(len(one["time"]) for one in series.values()) > limits.SERIES_ROWS:
         raise InputError(f"series: together they pass the limit of {limits.SERIES_ROWS:,} rows. Use longer intervals.")
     return series
+
+
+def _warn_of_offsets(origins: Mapping[str, datetime], series: Table) -> None:
+    """Each file's dates count from its own earliest, which is seldom what is meant of two."""
+    for name, origin in origins.items():
+        first, period = min(origins, key=origins.__getitem__), series[name].get("period")
+        days = (origin - origins[first]) / timedelta(days=1)
+        if abs(math.remainder(days, period) if period else days) > (0.01 * period if period else 0):
+            warnings.warn(
+                f"series.{printable(name)} begins {days:g} days after {printable(first)}, and each has its own first "
+                f"date as time 0. To keep them in step, use it as {printable(name)}(t - {days:g}).",
+                InputWarning,
+                stacklevel=2,
+            )
 
 
 def series_graph(table: Table) -> Expr:
@@ -31,7 +53,8 @@ def series_graph(table: Table) -> Expr:
     return lookup("lookup", Polyline(np.array(table["time"]), np.array(table["values"]), table.get("period", 0)), TIME)
 
 
-def _read_one(key: str, name: str, value: object) -> dict[str, Any]:
+def _read_one(key: str, name: str, value: object) -> tuple[dict[str, Any], datetime | None]:
+    """Its table, and the date of its time 0 if it has one."""
     if not isinstance(value, Mapping):
         raise InputError(f"{key} must be a table. Write, for example, {_FROM_FILE}.")
     table = as_table(
@@ -39,15 +62,13 @@ def _read_one(key: str, name: str, value: object) -> dict[str, Any]:
     )
     if "values" in table:
         require(key, table, ("time",), "{ time = [0, 10, 20], values = [3, 5, 4] }")
-        columns = table["time"], table["values"]
+        columns, origin = (table["time"], table["values"]), None
     else:
-        from sweep.model.csv_files import read_columns
-
         require(key, table, ("file", "time"), _FROM_FILE)
         time, column = (as_text(f"{key}.{word}", table.get(word, name)) for word in ("time", "column"))
         path = table["file"] if isinstance(table["file"], os.PathLike) else as_text(f"{key}.file", table["file"])
         with within(key):
-            numbers = read_columns(Path(path), [time, column], time=time).numbers
+            numbers, _, origin = read_columns(Path(path), [time, column], time=time)
         columns = numbers[time], numbers[column]
     times, values = (
         as_numbers(f"{key}.{x}", y, limits.SERIES_ROWS) for x, y in zip(("time", "values"), columns, strict=True)
@@ -66,7 +87,7 @@ def _read_one(key: str, name: str, value: object) -> dict[str, Any]:
     with np.errstate(all="ignore"):
         if not np.abs([*period.values(), *times, *values, *np.diff(values) / np.diff(times)]).max() < _LARGEST:
             raise InputError(f"{key} has a number or a slope above {_LARGEST:g}. Check its rows.")
-    return {"time": times.tolist(), "values": values.tolist()} | period
+    return {"time": times.tolist(), "values": values.tolist()} | period, origin
 
 
 def _one_period(key: str, times: np.ndarray, values: np.ndarray, period: float) -> tuple[np.ndarray, np.ndarray]:

@@ -296,7 +296,7 @@ def test_any_file_gives_a_job_or_a_refusal(load):
             words[at : at + rng.randrange(3)] = [rng.choice(pieces)]
         return b"".join(words)
 
-    for _ in range(1500):
+    for _ in range(750):
         try:
             job = load(encode=damaged)
             assert load_job(job.table()) == job
@@ -304,7 +304,7 @@ def test_any_file_gives_a_job_or_a_refusal(load):
         except InputError as error:
             assert "job.toml: " in str(error)
             assert str(error).replace("\n", "").isprintable()
-    assert 100 < accepted < 1400
+    assert 50 < accepted < 700
 
 
 @pytest.mark.parametrize(

@@ -66,6 +66,8 @@ def test_noise_may_be_indexed_and_tied():
         (NOISY | {"noise": {"w": {"x": 1, "correlation_time": "x"}}}, {}, "depends on a species"),
         (NOISY | {"wiener": ["w"], "equations": {"x": "w^2 - h*x"}}, {}, "not linear"),
         (NOISY | {"wiener": ["w"], "events": {"e": {"every": 1, "set": {"x": "x + w"}}}}, {}, "events.e: white noise"),
+        (NOISY | {"wiener": ["w"], "noise": {"x": "w*x"}}, {}, "noise.x: white noise"),
+        ({"indices": {"i": 2}, "equations": {"x[i]": 0}, "noise": {"w[i]": {"x[i]": 1}}}, {}, "is one noise"),
         (NOISY | {"noise": {"w": {"x": 1, "correlation_time": "h"}}}, {"grid": {"h": [0, 1]}}, "is 0 at h = 0"),
         (NOISY | {"equations": {"x": "x*(1 - x(t - 1))"}}, {}, "with delays"),
         (NOISY | {"diffusion": {"x": 1}}, {"space": {"length": 1, "cells": 8}}, "in space"),
@@ -91,6 +93,11 @@ def test_one_threshold_is_not_for_counters_or_switches():
     model = {"equations": {"x": "x*(1 - x) - fishing*x", "fishing": "0", "catch": "fishing*x"}, "signed": ["fishing"]}
     model |= {"events": {"open": {"when": "x > 0.9", "set": {"fishing": 1}}}, "noise": {"x": "0.1*x"}}
     assert sweep.Job(model, initial={"x": 0.5, "fishing": 0, "catch": 0}, risk=RISK).risk.threshold == {"x": 0.02}
+
+
+def test_the_solvers_threshold_is_not_taken_for_that_of_the_paths():
+    with pytest.warns(sweep.InputWarning, match=r"threshold = 0.01 under \[risk\]"):
+        sweep.Job(NOISY, solver={"extinction_threshold": 0.01}, risk={"horizon": 1})
 
 
 def test_intervals_are_wilsons():

@@ -8,6 +8,7 @@ import pytest
 from sweep.errors import InputError, InputWarning
 from sweep.model import limits
 from sweep.model.csv_files import read_array, read_columns
+from sweep.model.series import read_series
 
 CLEAN = "site,K,r\nnorth,1200,0.5\nsouth,15,-1.25\n"
 NAMES = ["hare", "lynx"]
@@ -44,9 +45,9 @@ def test_columns_as_people_save_them(saved, content):
 
 
 def test_names_in_other_cases_and_encodings(saved):
-    numbers, others = read_columns(saved("K,k,R,site\n1,2,3,a\n"), optional=["k", "K", "r"])
+    numbers, others, _ = read_columns(saved("K,k,R,site\n1,2,3,a\n"), optional=["k", "K", "r"])
     assert numbers == {"K": [1], "k": [2], "r": [3]}
-    assert others["site"].text == "a"
+    assert others == ["site"]
     for name, encoding in ("улов", "cp1251"), ("気温", "cp932"), ("température", "mac_roman"):
         assert read_columns(saved(f"{name}\n1,5\n".encode(encoding)), [name]).numbers == {name: [1.5]}
 
@@ -112,7 +113,16 @@ def test_limits(saved, monkeypatch):
 )
 def test_dates_become_days(saved, dates):
     path = saved("Date,x\n" + "".join(f"{date},1\n" for date in dates))
-    assert read_columns(path, ["date", "x"], time="date").numbers["date"].tolist() == [0, 41]
+    numbers, _, origin = read_columns(path, ["date", "x"], time="date")
+    assert (numbers["date"].tolist(), f"{origin:%F}") == ([0, 41], "2024-02-01")
+
+
+def test_series_that_begin_on_different_dates_get_a_warning(tmp_path):
+    series = {name: {"file": tmp_path / f"{name}.csv", "time": "date"} for name in ("rain", "heat")}
+    (tmp_path / "rain.csv").write_text("date,rain\n2024-03-01,1\n2024-06-01,2\n")
+    (tmp_path / "heat.csv").write_text("date,heat\n2024-01-01,1\n2024-06-01,2\n")
+    with pytest.warns(InputWarning, match=r"rain\(t - 60\)"):
+        read_series(series)
 
 
 def test_dates_that_may_be_either_way_round_are_refused(saved):

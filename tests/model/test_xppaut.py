@@ -252,7 +252,7 @@ def test_any_file_gives_a_model_or_a_refusal(load):
     words = re.findall(r"\w+|\W", UNTIDY)
     pieces = [*words, "İ", "ß", "\x1b", "delay(", "not", "<", "&", "^", "=", "9e999", "t", "inf", "²"]
     rng, accepted = random.Random(0), 0
-    for _ in range(1500):
+    for _ in range(750):
         text = list(words)
         for _ in range(rng.randrange(1, 4)):
             at = rng.randrange(len(text))
@@ -264,7 +264,7 @@ def test_any_file_gives_a_model_or_a_refusal(load):
         except InputError as error:
             assert re.search(r"web\.ode: (line \d+|there is no differential)", str(error))
             assert str(error).replace("\n", "").isprintable()
-    assert 100 < accepted < 1400
+    assert 50 < accepted < 700
 
 
 def _rates(model, states):

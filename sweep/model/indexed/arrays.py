@@ -10,6 +10,7 @@ from typing import Any
 
 from sweep.errors import InputError
 from sweep.model import limits
+from sweep.model.csv_files import read_array
 from sweep.model.files import is_csv
 from sweep.model.indexed.formulas import IndexedFormula, Labels, Value, Writer, entry_name, value_at
 from sweep.model.indexed.shapes import Key, Line, find_arrays, find_ranges, is_label, read_indices, read_key
@@ -89,9 +90,7 @@ class Arrays:
         events = as_table("events", tables.get("events"))
         tables["events"] = {name: self._event(f"events.{printable(name)}", x, writer) for name, x in events.items()}
         noise = as_table("noise", tables.get("noise"))
-        shared = {
-            x: self.spread(f"noise.{printable(x)}", t, writer) for x, t in noise.items() if isinstance(t, Mapping)
-        }
+        shared = {x: self._shared_noise(x, t, writer) for x, t in noise.items() if isinstance(t, Mapping)}
         tables["noise"] = self.spread("noise", {x: t for x, t in noise.items() if x not in shared}, writer) | shared
         if "warnings" in tables:
             tests = as_table("warnings", tables["warnings"])
@@ -101,6 +100,15 @@ class Arrays:
             names = [read_key(str(x)) for x in ([signed] if isinstance(signed, str) else signed or ())]
             tables["signed"] = [x[0] for key in names for x in self._covered("signed", key) or [(key.name, {})]]
         return tables
+
+    def _shared_noise(self, name: str, effects: Table, writer: Writer) -> dict[str, Any]:
+        title = f"noise.{printable(name)}"
+        if read_key(name).subscripts:
+            raise InputError(
+                f"{title}: a table is one noise, which all that it names share, so its name has no subscripts. "
+                "For separate noises, write a table for each."
+            )
+        return self.spread(title, effects, writer)
 
     def _event(self, title: str, event: Table, writer: Writer) -> dict[str, Any]:
         return {
@@ -206,8 +214,6 @@ class Arrays:
         """One for each entry that the key covers, from a list or a file; or none, if the one value is for all."""
         shape = list(self._runs(place, key).values())
         if is_csv(value) and 0 < len(shape) < 3:
-            from sweep.model.csv_files import read_array
-
             with within(place):
                 return list(read_array(Path(os.fspath(value)), key.name, shape, self._orders).ravel().tolist())
         if not (shape and is_list(value)):
