@@ -45,7 +45,7 @@ def _quotient(node: Expr, x: Expr, known: dict[Expr, Expr | None]) -> Expr | Non
             return p and p / b
         case "pow" if not (b.op == "number" and b.value < 0):
             return p and p * a ** (b - 1)
-        case "min" if p or q:  # the other operand is taken to be a ceiling, above zero
+        case "min" if (p and q) or ((p or q) and ZERO not in (a, b)):  # the other is taken for a ceiling, above zero
             return where(a - b, q or b / x, p or a / x)
         case "where" if p or q:
             (at_zero,) = substitute(node.args[:1], {x: ZERO})
