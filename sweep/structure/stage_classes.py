@@ -1,6 +1,6 @@
 """Which densities can be held as logarithms although their rates are not x f: those that only other such feed."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 
 import numpy as np
 
@@ -32,12 +32,12 @@ def convertible(
     return tuple(found)
 
 
-def always_in_season(rates: Sequence[Expr]) -> list[Expr]:
-    """With each function of time alone as some number, so that a pulse shows whenever it may fall."""
+def always_in_season(rates: Sequence[Expr], drivers: Container[Expr] = (TIME,)) -> list[Expr]:
+    """With each function of the drivers alone as some number, so that a pulse shows whenever it may fall."""
 
     def rule(node: Expr, args: list[Expr]) -> Expr:
         rebuilt = rebuild(node, args)
-        timed = node is TIME or (node.varies and not rebuilt.varies)
+        timed = node in drivers or (node.varies and not rebuilt.varies)
         return number(0.5 + node.digest % 1000 / 3001) if timed else rebuilt
 
     return rewrite(rates, rule)

@@ -83,6 +83,11 @@ def test_fellers_branching_diffusion_dies_out(noise):
     assert_moments(found, np.exp(0.6))
 
 
+def test_a_noise_that_has_a_season_can_still_reach_zero():
+    found = paths(noisy("0*x", "(mod(t, 1) < 0.1)*sqrt(x)"), horizon=10, max_steps=10_000)
+    assert_share(found["collapse_risk"], np.exp(-2))
+
+
 def test_a_state_that_only_its_noise_reads_sets_the_step():
     model = {"equations": {"x": "0", "y": "-1e-3*y"}, "noise": {"x": "sqrt(x)"}, "initial": {"x": 0.1, "y": 1}}
     assert_share(paths(model, horizon=100)["risk_by_time"][0, 0], np.exp(-0.1))

@@ -32,6 +32,7 @@ from sweep.model.expression import (
 )
 from sweep.model.model import Model
 from sweep.structure.per_capita import per_capita_rate
+from sweep.structure.stage_classes import always_in_season
 
 SHARE = 0.1  # of the quickest time scale. The variance of a linear model is then good to about 0.25 %.
 _RISE, _MOVE = 0.5, 0.3  # the most in a step: e-folds of growth; and otherwise, a share of the species' size
@@ -50,9 +51,9 @@ def _per_capita(term: Expr, i: int) -> Expr | None:
     """None also if it grows like a power as the species vanishes, as sqrt(x)/x does: that can reach zero."""
     if (share := per_capita_rate(term, i)) is None:
         return None
-    symbols = [node for node in walk([share]) if not node.args and node.op != "number"]
-    typical = {x: (0.7 + 0.01 * x.value) * (1 if x.varies else _SIZES) for x in symbols}
-    (values,) = evaluate([share], typical | {state(i): np.array([[0], [1e-200], [1e-100]])})
+    alone = always_in_season([share], {x for x in walk([share]) if x.varies and not x.args} - {state(i)})
+    typical = {x: (0.7 + 0.01 * x.value) * _SIZES for x in walk(alone) if x.op == "parameter"}
+    (values,) = evaluate(alone, typical | {state(i): np.array([[0], [1e-200], [1e-100]])})
     at_zero, deeper, deep = np.broadcast_to(np.abs(values), (3, len(_SIZES)))
     if (deeper > 1e3 * (1 + deep)).any():
         return None
