@@ -20,6 +20,17 @@ _SEASONS = 2000  # phases of the forcing, each in another period in case its ter
 
 
 @compiled
+def is_decided(outcome: int) -> bool:
+    """Whether the member has reached an attractor."""
+    return outcome >= 0 or outcome in (UNLISTED, COMPARE)
+
+
+@compiled
+def attractor_of(member: Member, outcome: int) -> Attractor:
+    return member.catalogue[outcome] if outcome >= 0 else member.candidate
+
+
+@compiled
 def reach_listed(search: Search, member: Member, slot: int) -> int:
     """The catalogue's number for one of the cell's equilibria."""
     for number in range(member.known):

@@ -93,6 +93,7 @@ def workspace(job: Job, method: Method, slots: int) -> Workspace:
         turns = arrays(ring, "times swings") | arrays(n, "turn_low turn_high")
         return records.Member(
             lane=lane,
+            tally=np.zeros(rows),
             start=np.zeros(rows),
             window=records.Window(**arrays(rows, "first low high"), **by_species),
             returns=records.Returns(points=np.zeros((ring, recalled)), **turns),

@@ -13,9 +13,20 @@ from sweep.kernels.attractors.funnels import follow_spiral, skip_turns
 from sweep.kernels.attractors.heteroclinic import glance, watch_for_saddles
 from sweep.kernels.attractors.observation import end_kick, end_timing, judge_kick, observe_closing, observe_rest
 from sweep.kernels.attractors.proposals import propose_cycle, propose_point
-from sweep.kernels.attractors.records import FOLLOWING, ORIGINAL, ROUNDS, TIMING, TWIN, Member, Search
+from sweep.kernels.attractors.records import (
+    FOLLOWING,
+    ORIGINAL,
+    ROUNDS,
+    TALLYING,
+    TIMING,
+    TWIN,
+    WANDERING,
+    Member,
+    Search,
+)
 from sweep.kernels.attractors.returns import add_return, best_lag, choose_section, swing
 from sweep.kernels.attractors.shifts import go_on
+from sweep.kernels.attractors.tallies import take_tally
 from sweep.kernels.attractors.twin import lose_twin, swap
 from sweep.kernels.attractors.windows import close_window, open_window
 from sweep.kernels.averages import add_jump, add_step
@@ -70,6 +81,8 @@ def search_attractors(search: Search) -> None:
                 status = _in_trouble(search, member)
             else:
                 status = _attend(search, member, crossed >> lane & 1)
+            if status != GOING:
+                status = take_tally(search, member, status)
             if status != GOING:
                 go_on(search, member, status)
             _schedule(search, member)
@@ -136,6 +149,8 @@ def _attend(search: Search, member: Member, crossed: int) -> int:
         if t >= member.twin.mark_time * ON_TIME:
             swap(search, member)
         return GOING
+    if member.phase == TALLYING:
+        return member.fate if t >= member.until * ON_TIME else GOING
     if member.phase == TIMING:
         if crossed and t > member.until - 2 * tol.PUNCTUAL * member.candidate.period:  # at the section's event
             member.until = t
@@ -240,7 +255,7 @@ def _schedule(search: Search, member: Member) -> None:
     deadline = due_time = due_steps = math.inf
     if twin.holding == TWIN:
         deadline = twin.mark_time
-    elif member.phase == TIMING:
+    elif member.phase in (TIMING, TALLYING):
         deadline = member.until
     else:
         row, due_time, due_steps = member.returns.row, member.window.review_time, member.window.review_steps
@@ -252,6 +267,6 @@ def _schedule(search: Search, member: Member) -> None:
     for other in range(len(watch.levels)):
         watch.levels[other, lane] = member.returns.level if other == row else math.nan
     watch.armed = watch.armed & ~bit | (0 if member.aside or member.kicked else bit)
-    measuring = bit & batch.active if member.phase != FOLLOWING else 0
+    measuring = bit & batch.active if member.phase in (TIMING, WANDERING) else 0
     watch.averages.lanes = watch.averages.lanes & ~bit | measuring
     watch.averages.growth_lanes &= watch.averages.lanes

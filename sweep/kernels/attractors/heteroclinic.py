@@ -10,6 +10,7 @@ import math
 from sweep.kernels import tolerances as tol
 from sweep.kernels.attractors.catalogue import HETEROCLINIC, VERIFIED, record
 from sweep.kernels.attractors.records import UNSTABLE, Member, Search
+from sweep.kernels.attractors.windows import read_state
 from sweep.kernels.steppers.advance import GOING
 from sweep.kernels.steppers.batch import log_density, value_of
 from sweep.native.dialect import compiled, scratch
@@ -116,16 +117,21 @@ def _describe(search: Search, member: Member, length: int) -> int:
     found, batch = member.candidate, search.integrator.batch
     found.kind, found.evidence, found.listed, found.family, found.row = HETEROCLINIC, VERIFIED, -1, False, -1
     found.period = found.lyapunov = found.return_rate = math.nan
+    read_state(search, member.lane, found.point)
     for j in range(len(found.mean)):
         found.mean[j] = math.nan
     for i in range(len(found.low)):
-        found.low[i], found.high[i] = math.inf, -math.inf
+        found.low[i], found.high[i], runs = math.inf, -math.inf, 0.0
         for k in range(length):
             value = search.cells.equilibria[member.cell, _visited(member, length, k), i]
             found.low[i], found.high[i] = min(found.low[i], value), max(found.high[i], value)
-        found.persists[i], found.log_low[i] = math.isnan(found.invasion[i]), math.log(found.low[i])
-        if found.persists[i]:
+            runs += value if math.isinf(value) else 0.0
+        found.persists[i] = math.isnan(found.invasion[i])
+        if batch.species[i].counter:  # it has a limit if it runs at some saddle, and at none the other way
+            found.low[i] = found.high[i] = found.mean[i] = runs or math.nan
+        elif found.persists[i]:
             found.high[i] = max(found.high[i], value_of(batch.species[i], member.window.high[i]))
         else:
             found.mean[i] = 0.0
+        found.log_low[i] = math.log(found.low[i])
     return record(search, member, True)

@@ -3,10 +3,19 @@
 import math
 
 from sweep.kernels import tolerances as tol
-from sweep.kernels.attractors.catalogue import COMPARE, UNLISTED, blend, copy_attractor, enter, is_same_branch
+from sweep.kernels.attractors.catalogue import (
+    COMPARE,
+    attractor_of,
+    blend,
+    copy_attractor,
+    enter,
+    is_decided,
+    is_same_branch,
+)
 from sweep.kernels.attractors.funnels import add_spiral
-from sweep.kernels.attractors.records import ALONE, FOLLOWING, UNSTABLE, Attractor, Member, Search
+from sweep.kernels.attractors.records import ALONE, FOLLOWING, UNSTABLE, Member, Search
 from sweep.kernels.attractors.returns import set_section
+from sweep.kernels.attractors.tallies import add_tally
 from sweep.kernels.attractors.windows import first_window, irregular
 from sweep.kernels.steppers.advance import FAILED, PILED_UP, UNRESOLVED
 from sweep.kernels.steppers.batch import begin, is_lost, value_of
@@ -81,7 +90,8 @@ def begin_member(search: Search, member: Member) -> None:
         window.peak[i] = returns.turn_high[i] = -math.inf
         window.faded[i], window.lost[i], returns.turn_low[i] = batch.species[i].counter, 0, math.inf
     first_window(search, member)
-    returns.total, returns.turn, returns.last_steps, member.visits.count, member.visits.next_steps = 0, 1.0, 0.0, 0, 0.0
+    returns.total, returns.turn, returns.last_steps, returns.period = 0, 1.0, 0.0, 0.0
+    member.visits.count, member.visits.next_steps = 0, 0.0
     set_section(member, -1, 0.0)  # most members are decided before a section is worth its cost
     for number in range(member.known):
         known = member.catalogue[number]
@@ -132,21 +142,18 @@ def _compared(search: Search, member: Member, outcome: int) -> int:
 
 @compiled
 def _write_end(search: Search, member: Member, outcome: int) -> None:
-    """What belongs to the member and not to its attractor: its times of death, its counters and its profile."""
+    """What belongs to the member and not to its attractor: its times of death and its profile."""
     results, batch, n = search.results, search.integrator.batch, len(member.window.unit)
-    decided = outcome >= 0 or outcome in (UNLISTED, COMPARE)
-    reached = member.catalogue[outcome] if outcome >= 0 else member.candidate
-    for i in range(n):
-        member.own.point[i] = batch.y[i, member.lane]
-        if len(results.extinction_time):
-            persists = decided and reached.persists[i]
-            results.extinction_time[member.cell, member.number, i] = (
-                math.nan if persists else batch.died[i, member.lane]
-            )
+    decided, reached = is_decided(outcome), attractor_of(member, outcome)
+    for i in range(n if len(results.extinction_time) else 0):
+        persists = decided and reached.persists[i]
+        results.extinction_time[member.cell, member.number, i] = math.nan if persists else batch.died[i, member.lane]
     for row in range(len(batch.y) if len(results.final_profile) else 0):
         # A pattern and its mirror image are one attractor, so the profile is the member's own.
         species, value = batch.species[row % n], value_of(batch.species[row % n], batch.y[row, member.lane])
-        if decided and not species.counter and (reached.listed >= 0 or not reached.persists[row % n]):
+        if decided and species.counter:
+            value = reached.mean[row % n] if math.isinf(reached.mean[row % n]) else member.tally[row]
+        elif decided and (reached.listed >= 0 or not reached.persists[row % n]):
             value = reached.mean[row % n]
         elif decided and math.isnan(reached.period):
             value = value_of(species, member.candidate.point[row])
@@ -157,21 +164,11 @@ def _write_end(search: Search, member: Member, outcome: int) -> None:
 def _count(search: Search, member: Member, outcome: int) -> None:
     species, everyone = search.integrator.batch.species, 1
     search.results.outcome[member.cell, member.number] = outcome
-    reached = member.catalogue[outcome] if outcome >= 0 else member.candidate
+    reached = attractor_of(member, outcome)
     reached.members += 1
     for i in range(len(species)):
         member.survival[i] += reached.persists[i]
         everyone &= reached.persists[i]
         if species[i].counter and not math.isinf(reached.low[i]):
-            value = member.own.point[i]
-            pool_counter(reached, i, value, value, value, 1 / reached.members)
+            add_tally(member, reached, i)
     member.persistence += everyone
-
-
-@compiled
-def pool_counter(into: Attractor, i: int, low: float, mean: float, high: float, share: float) -> None:
-    if math.isnan(into.mean[i]):
-        into.low[i], into.mean[i], into.high[i] = low, mean, high
-    into.low[i], into.high[i] = min(into.low[i], low), max(into.high[i], high)
-    into.mean[i] += share * (mean - into.mean[i])
-    into.log_low[i] = math.log(into.low[i])

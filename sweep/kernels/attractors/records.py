@@ -7,8 +7,8 @@ from sweep.native.memory import Codes, Codes2, Codes3, Floats, Floats2, Floats3,
 
 # What a listed equilibrium is to the search.
 UNUSED, STABLE, UNSTABLE, MARGINAL = range(4)
-# What a member is doing. The last two are for what cannot be verified.
-FOLLOWING, TIMING, WANDERING = range(3)
+# What a member is doing. The middle two are for what cannot be verified; in the last only its counters are awaited.
+FOLLOWING, TIMING, WANDERING, TALLYING = range(4)
 # Which of a pair of neighbouring trajectories the lane holds.
 ALONE, ORIGINAL, TWIN = range(3)
 # What a launch does: cells' first shifts, their other shifts, or the adding up.
@@ -181,7 +181,9 @@ class Member(Census):
     number: int = 0  # probes are numbered after the members
     last: int = 0  # the number at which this round ends
     phase: int = FOLLOWING
-    until: float = 0.0  # the end of TIMING
+    until: float = 0.0  # the end of TIMING or TALLYING
+    fate: int = 0  # its outcome, while it is TALLYING
+    tally: Floats  # by row: where each counter stopped; NaN if that is not known
     start: Floats
     varied: bool = False  # in space, at the start
     aside: bool = False  # its totals are not the first member's

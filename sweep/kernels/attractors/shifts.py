@@ -7,7 +7,7 @@ any lane of any thread. Their censuses are then added up in order, so no result 
 import math
 
 from sweep.kernels.attractors.catalogue import CHAOTIC, UNLISTED, blend, copy_attractor, enter, look_up, reach_listed
-from sweep.kernels.attractors.members import begin_member, choose_start, finish_member, pool_counter
+from sweep.kernels.attractors.members import begin_member, choose_start, finish_member
 from sweep.kernels.attractors.records import (
     FOLLOW,
     GATHER,
@@ -21,6 +21,7 @@ from sweep.kernels.attractors.records import (
     Search,
 )
 from sweep.kernels.attractors.regimes import finish_cell
+from sweep.kernels.attractors.tallies import pool_counter
 from sweep.kernels.steppers.advance import DEEPER, GOING, RETRY
 from sweep.kernels.steppers.batch import load_constants
 from sweep.native.dialect import compiled, scratch
@@ -196,5 +197,5 @@ def _add_members(search: Search, entry: Attractor, other: Attractor) -> None:
     if averaged or entry.pooled:
         blend(entry, other, share * averaged)
     for i in range(len(entry.low)):
-        if search.integrator.batch.species[i].counter and math.isfinite(other.mean[i]):
+        if search.integrator.batch.species[i].counter:
             pool_counter(entry, i, other.low[i], other.mean[i], other.high[i], share * (not averaged))

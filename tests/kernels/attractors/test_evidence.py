@@ -124,3 +124,9 @@ def test_a_cell_does_not_depend_on_its_neighbours(solve, seed):
     whole, part = (solve(model, grid={"K": values}, **tables) for values in (capacities, capacities[::5]))
     for name in "attractor_mean", "return_rate", "invasion_rate", "period", "solver_steps":
         np.testing.assert_array_equal(whole[name][::5], part[name])
+
+
+def test_a_lane_remembers_nothing_of_its_last_cell(solve):
+    released = {"equations": {"x": "-x"}, "events": {"release": {"every": 20, "set": {"x": "x + 1"}}}}
+    found = solve(released, grid={"x": 1 + 1e-9 * np.arange(20)}, solver={"extinction_threshold": 1e-3})
+    assert np.ptp(found.solver_steps) == 0

@@ -169,12 +169,6 @@ def test_a_start_on_an_unstable_equilibrium_is_not_called_stable(solve):
     assert found.regime == ["extinction", "unresolved", "stable_coexistence"]
 
 
-def test_a_heteroclinic_cycle_is_named(solve):
-    species = "xyzxy"
-    equations = {x: f"{x}*(1 - {x} - 0.8*{species[i + 1]} - 1.5*{species[i + 2]})" for i, x in enumerate("xyz")}
-    assert solve(equations, initial={"x": 0.5, "y": 0.3, "z": 0.1}).attractor_kind[0] == "heteroclinic"
-
-
 def test_a_small_inflow_is_persistence(solve):
     found = solve({"x": "m - x"}, grid={"m": [0, 1e-20, 1]}, initial={"x": 1})
     assert found.regime == ["extinction", "stable_coexistence", "stable_coexistence"]

@@ -45,6 +45,13 @@ def test_a_species_may_be_excluded_by_a_loop(solve):
     assert found.invasion_rate[0] == approx([np.nan, np.nan, np.nan, -0.5], nan_ok=True)
 
 
+def test_a_counter_that_runs_at_one_saddle_grows_for_ever(solve):
+    starts = {"x": 0.5, "y": 0.3, "z": 0.1, "C": 0, "D": 0}
+    found = solve(ring("xyz", 0.8, 1.5) | {"C": "y", "D": "x*y"}, initial=starts)
+    for summary in found.attractor_min, found.attractor_mean, found.attractor_max:
+        assert summary[0, 3:] == approx([np.inf, np.nan], nan_ok=True)
+
+
 def test_a_cycle_close_to_the_boundary_is_no_loop(solve):
     equations = {x: f"{rate} + 1e-12" for x, rate in ring("xyz", 0.8, 1.5).items()}
     found = solve(equations, initial={"x": 0.5, "y": 0.3, "z": 0.1})

@@ -135,6 +135,38 @@ def test_a_counter_that_stops_has_its_last_value(solve):
     assert found.observable_mean[0, 0] == 0
 
 
+@pytest.mark.parametrize("people", [[1], [1, 2]])
+def test_cases_are_counted_to_the_end_of_a_slow_seasonal_decline(solve, people):
+    """It is shown that the disease dies out while it still has 3 % of its cases to come."""
+    cases = "b*(1 + 0.3*cos(2*pi*t))*S*I/(S + I + R)"
+    model = {"S": f"0.1*R - {cases}", "I": f"{cases} - 10*I", "R": "10*I - 0.1*R", "C": cases}
+    found = solve(model, grid={"b": [9.98]}, initial={"S": people, "I": 1e-3, "R": 0, "C": 0})
+
+    def rates(t, u):
+        new = 9.98 * (1 + 0.3 * np.cos(2 * np.pi * t)) * u[0] * u[1] / u[:3].sum()
+        return 0.1 * u[2] - new, new - 10 * u[1], 10 * u[1] - 0.1 * u[2], new
+
+    truth = [solve_ivp(rates, (0, 400), [s, 1e-3, 0, 0], "LSODA", rtol=1e-7, atol=1e-12).y[3, -1] for s in people]
+    assert [found.attractor_min[0, 0, 3], found.attractor_max[0, 0, 3]] == approx([truth[0], truth[-1]], rel=1e-3)
+
+
+def test_a_counter_stops_beside_a_cycle_or_is_not_known(solve):
+    """The cycle's mean is 1.5478295. The total is from DOP853 at a tolerance of 1e-8, to t = 15,000."""
+    model = {"x": "x*(1 - x/4 - y/(1 + x))", "y": "y*(0.5*x/(1 + x) - 0.25)", "w": "w*(x - m - w)", "C": "w"}
+    found = solve(model, grid={"m": [1.54783, 1.5488294665]}, initial={"x": 1, "y": 1, "w": 0.1, "C": 0})
+    assert found.regime == ["partial"] * 2
+    assert found.attractor_mean[:, 0, 3] == approx([np.nan, 4.34027], rel=1e-5, nan_ok=True)
+
+
+def test_a_counter_in_space_is_summed_up_over_all_places(solve):
+    """So few are infected that each case has 0.5 + 0.25 + ... = 1 more, wherever they move."""
+    model = {"equations": {"S": "1 - S - 0.5*S*I", "I": "0.5*S*I - I", "C": "0.5*S*I"}, "diffusion": {"S": 1, "I": 1}}
+    found = solve(model, space={"length": 10, "cells": 16}, initial={"S": 1, "I": "2e-6*position", "C": 0})
+    profile = found.final_profile[0, 2]
+    assert [found.attractor_mean[0, 2], profile.mean()] == approx([1e-5, 1e-5], rel=1e-4)
+    assert [found.attractor_min[0, 2], found.attractor_max[0, 2]] == [profile[0], profile[-1]]
+
+
 def test_a_counter_keeps_its_last_value_when_its_equilibrium_is_found_twice(solve):
     cases = "0.14*S*W + 0.1*S*I"
     model = {"S": f"0.01 - ({cases}) - 0.01*S", "I": f"{cases} - 0.26*I", "W": "0.1*(I - W)", "C": cases}
