@@ -17,6 +17,13 @@ from sweep.cli.stopping import leave_at_once, stop_on_signals
 from sweep.errors import IncompleteError, InputError, InputWarning
 from sweep.execution.heartbeat import said_if_slow
 
+# Options that users bring from elsewhere, for which the nearest in spelling would mislead.
+_EXPECTED = {
+    "--force": "To replace a store, run with --overwrite.",
+    "--at": "Only plot has it. To inspect, write the cell after the store, as in h1=-9 h2=-6.",
+    "--dpi": "For print, plot to a .pdf or .svg file; or in Python, call savefig on what sweep.plot returns.",
+}
+
 
 @click.group(
     commands=[
@@ -65,6 +72,8 @@ def _run_command() -> int:
         with said_if_slow("reading"):
             return commands.main(prog_name="sweep", standalone_mode=False) or 0
     except click.ClickException as error:
+        if isinstance(error, click.NoSuchOption) and (advice := _EXPECTED.get(error.option_name)):
+            error = click.UsageError(f"No such option {error.option_name}. {advice}", error.ctx)
         error.show()
         return BAD_INPUT
     except (InputError, IncompleteError, OSError) as error:

@@ -76,6 +76,13 @@ def draft_plan(source: JobSource, out: Location | None, overrides: Sequence[str]
         )
     with said_if_slow(f"analysing the equations of {len(job.model.species)} species", visible):
         solver = Solver(job)
+    if visible and solver.simulation and (names := solver.simulation.never_lost()):
+        warnings.warn(
+            f"{', '.join(names)} can come close to zero and never reach it, so the risk of that loss will be 0. "
+            "Under [risk], give the density that counts as lost, as in threshold = 0.01.",
+            InputWarning,
+            stacklevel=2,
+        )
     layout = design_layout(job, solver.variables, solver.sizes, solver.attributes)
     folder = folder_at(os.path.join("results", f"{job.name}.zarr") if out is None else out)
     return Plan(job, solver, Store(folder, layout), overwrite=True)

@@ -19,6 +19,10 @@ from sweep.store.store import BIFURCATIONS
 MOST_LISTED = 10
 _MOST_PLACES = 4
 
+_SPREAD_STARTS = (
+    "The paths start all over the ranges under [initial], and a poor start may lose a species even without noise.\n"
+    "For the risk to given populations, write their numbers there, with probe = true under [ensemble]."
+)
 _CAUTIONS = {
     "heteroclinic": "In {} there is a heteroclinic cycle. " + HETEROCLINIC,
     "failed": "In {} the equations gave no finite value. Look at one with `sweep inspect`.",
@@ -81,6 +85,8 @@ class Report:
                 f"The risk of losing a species by time {job.risk.horizon:g} is over {100 * USUAL_RISK:g} % in "
                 f"{self.tally['at_risk']:,} of {amounts.counted(known, 'cell')}, from {job.risk.paths:,} paths in each."
             )
+            if self.tally["at_risk"] and any(isinstance(x, dict) for x in job.stored_table()["initial"].values()):
+                lines.append(_SPREAD_STARTS)
         if job.space and counts["stable_coexistence"]:
             lines.append("Stable coexistence includes stationary patterns. The map `attractors` tells them apart.")
         if counts["unresolved"]:

@@ -57,11 +57,13 @@ class Page:
         self._name: Any = models.Select(name="name", options=list(titles), width=190)
         subjects = [*results.species, *results.observables]
         self._subject: Any = models.AutocompleteInput(name="subject", completions=subjects, restrict=False, width=120)
-        self._subject.update(min_characters=0, placeholder="of which species")
+        self._subject.update(min_characters=0, placeholder="species")
         self._axes: Any = models.Select(name="axes", visible=False)
         self._whole: Any = models.Button(name="whole", label="Whole map", disabled=True)
         self._sliders: dict[str, Any] = {
-            axis: models.Slider(name=f"slider {axis}", start=0, end=n - 1, value=n // 2, show_value=False)
+            axis: models.Slider(
+                name=f"slider {axis}", start=0, end=n - 1, value=n // 2, show_value=False, tooltips=False
+            )
             for axis, n in zip(results.axes, results.shape, strict=True)
             if n > 1
         }
@@ -154,17 +156,17 @@ class Page:
                 self._fresh = FreshSweep(results, view, lambda: self._wishes.soon(self._draw))
             if view.box:
                 job = partial(zoomed_job, results, view, view.pixels)
-                self._wishes.ask("job", lambda: job_text(job().table()), self._offer, writer(self._status))
+                offer = partial(self._offer, " × ".join(map(str, view.pixels[: len(view.axes)])))
+                self._wishes.ask("job", lambda: job_text(job().table()), offer, writer(self._status))
             else:
                 self._wishes.drop("job")
         self._status.text = "Drawing…"
         self._draw()
 
-    def _offer(self, text: str) -> None:
+    def _offer(self, size: str, text: str) -> None:
         data = base64.b64encode(text.encode()).decode()
-        self._job.text = (
-            f'<a download="zoom.toml" href="data:application/toml;base64,{data}">Save the job of this box</a>'
-        )
+        link = f'<a download="zoom.toml" href="data:application/toml;base64,{data}">Save the job of this box</a>'
+        self._job.text = f"{link}, of {size} cells"
 
     def _finest(self) -> Results:
         return (self._fresh and self._fresh.results) or self._results

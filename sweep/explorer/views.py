@@ -72,7 +72,8 @@ def supported_maps(results: Results) -> list[str]:
 
 
 def first_map(results: Results) -> tuple[str, str]:
-    """The name and subject of the first full-sized map in a run's figure, as far as a sample of the cells tells."""
+    """The name and subject of the risk, or else the first full-sized map, in a run's figure of a sample of cells."""
     sample = {axis: slice(None, None, max(results.ds.sizes[axis] // 32, 1)) for axis in plain_axes(results)}
-    panel = min(panels(Results(results.ds.isel(sample)), None, None), key=lambda panel: panel.shape == "strip")
+    drawn = panels(Results(results.ds.isel(sample)), None, None)
+    panel = min(drawn, key=lambda panel: (panel.map is not MAPS["risk"], panel.shape == "strip"))
     return next(name for name, chosen in MAPS.items() if chosen is panel.map), panel.subject

@@ -16,7 +16,7 @@ from sweep.model.expression import Expr, apply, evaluate, number, parameter, sym
 from sweep.model.initial import AT_START, Start, is_profile, names_in, read_start
 from sweep.model.model import Model
 from sweep.model.scope import Scope
-from sweep.model.tables import as_flag, as_integer, as_table
+from sweep.model.tables import DECIMAL, as_flag, as_integer, as_table
 
 KEYS = "members", "seed", "probe"
 DEFAULT_MEMBERS = 16
@@ -101,6 +101,11 @@ def _read_initial(initial: object, model: Model, swept: Collection[str], space: 
             )
         if name in swept:
             continue
+        if name not in given and DECIMAL.fullmatch(model.table()["equations"][name]):
+            raise InputError(
+                f"{name} stands under [equations], so it is a species with a constant rate and no start. "
+                "If it is a parameter, put the heading [parameters] above it. If not, start it under [initial]."
+            )
         if name not in given:
             raise InputError(
                 f"initial.{name}: the species has no start. Under [initial], write {name} = 1 or "

@@ -22,7 +22,7 @@ _ADVICE = {
     "grid": 'Both ends are included. Add scale = "log", or give a list of values. Any parameter can be an axis.',
     "initial": "A range is sampled; a number is one start; lists of one length give a start for each entry.",
     "ensemble": "How many starts to draw from the ranges, in every cell.",
-    "risk": "Random paths. Without it the model is deterministic.",
+    "risk": "Random paths. A species that falls to the threshold is lost. Without them the model is deterministic.",
     "space": "A line with zero flux at both ends. Without it the model is well mixed, and needs numbers as starts.",
 }
 _SPATIAL_STARTS = "perturb adds that share of noise to the cell's uniform equilibrium. An expression may use position."
@@ -52,6 +52,10 @@ def starter_job(source: str | os.PathLike[str]) -> str:
     heading = [_comment(text) for text in (about, model.description) if text]
     blocks = ["\n".join([*heading, "# Save this as job.toml, then: sweep run job.toml", "", f"model = {_toml(name)}"])]
     advice = _ADVICE | ({"initial": _SPATIAL_STARTS} if "space" in tables else {})
+    if "probe" in tables["ensemble"] and "members" not in tables["ensemble"]:
+        advice["ensemble"] = "Also look for attractors that the starts do not reach."
+    if "risk" in tables:
+        advice["initial"] = "The random paths begin here, so give today's populations."
     blocks += [_section(key, table, advice.get(key), model) for key, table in tables.items() if table]
     blocks += [text for key, text in _FURTHER.items() if key not in tables]
     return "\n\n".join(blocks) + "\n"
@@ -74,17 +78,20 @@ def job_text(tables: Mapping[str, Any]) -> str:
 def _completed(model: Model, tables: dict[str, Any]) -> dict[str, Any]:
     values = model.parameters | tables.pop("parameters", {})
     grid = tables.pop("grid") if "grid" in tables else _guessed_grid(model)
-    guesses = {
-        name: {"low": -10 if signed else 0.01, "high": 10}
-        for name, signed in zip(model.species, model.system.signed, strict=True)
-    }
-    starts = guesses | model.initial | tables.pop("initial", {})
+    starts = model.initial | tables.pop("initial", {})
     profiled = any(is_profile(f"initial.{x}", start, values) for x, start in starts.items())
     if "space" not in tables and (profiled or names_of_space(model)):
         tables["space"] = {"length": 10, "cells": 64}
     if model.noise.graphs and "space" not in tables and not model.system.lags:
-        tables.setdefault("risk", {"horizon": 100, "paths": 200})
-    starts = {name: start for name, start in starts.items() if name not in grid}
+        threshold = {} if model.noise.processes or any(model.system.signed) else {"threshold": 0.01}
+        tables.setdefault("risk", {"horizon": 100, "paths": 200, **threshold})
+    # A risk is that of given populations. From a wide range of starts, it would mostly be that of the worst.
+    one = 10 if model.noise.processes else 1
+    guesses = {
+        name: one if "risk" in tables else {"low": -10 if signed else 0.01, "high": 10}
+        for name, signed in zip(model.species, model.system.signed, strict=True)
+    }
+    starts = {name: start for name, start in (guesses | starts).items() if name not in grid}
     sampled = any(isinstance(start, dict) and "low" in start for start in starts.values())
     listed = any(isinstance(start, list) for start in starts.values())
     # In the job, an array's entries would hide any later change to its file.
@@ -94,7 +101,11 @@ def _completed(model: Model, tables: dict[str, Any]) -> dict[str, Any]:
         "parameters": {name: value for name, value in kept.items() if name not in grid},
         "grid": grid,
         "initial": starts,
-        "ensemble": {"members": 16, "seed": 0} if sampled and not listed else {},
+        "ensemble": {"members": 16, "seed": 0}
+        if sampled and not listed
+        else {"probe": True}
+        if "risk" in tables
+        else {},
         **tables,
     }
 

@@ -111,6 +111,9 @@ class Scope:
                 return names[name]
         if name in self._functions or name in FUNCTIONS:
             raise formula.refusal(step.column, f"{shown(name)} is a function. Write {name}(...).")
+        if re.fullmatch(r"d[WB]\w{0,2}", name):
+            advice = 'For a Wiener increment, leave it out, and write what multiplies it under [noise]: x = "sigma*x".'
+            raise formula.refusal(step.column, f"{shown(name)} is not defined. {advice}")
         known = [*bound, *self._own_names, *self._values, *CONSTANTS]
         if name == "e" and "E" not in known:
             advice = "For the exponential, write exp(x)."

@@ -12,7 +12,7 @@ from sweep.errors import InputError
 from sweep.model import limits
 from sweep.model.files import is_csv
 from sweep.model.functions import CONSTANTS
-from sweep.model.messages import entry_key, printable, shown, suggestion
+from sweep.model.messages import entry_key, nearest, printable, shown, suggestion
 from sweep.model.scope import Scope
 from sweep.model.syntax import parse
 
@@ -32,7 +32,9 @@ def as_table(key: str, value: object, known: Collection[str] | None = None, what
             raise InputError(f"{key or 'keys'}: {shown(name)} is not a name. Use text for the keys.")
         if known is not None and name not in known:
             place = f"{entry_key(key, name)}: " if key else ""
-            raise InputError(f"{place}unknown {what} {shown(name)}. {suggestion(name, known)}")
+            stray = not (key or nearest(name, known))
+            heading = " It may have lost its heading, such as [equations], [parameters] or [grid]." * stray
+            raise InputError(f"{place}unknown {what} {shown(name)}.{heading} {suggestion(name, known)}")
     return {str(name): entry for name, entry in value.items()}
 
 

@@ -172,7 +172,8 @@ def test_a_map_fits_the_users_own_axes(pending, settle, layout, name):
 
 def test_panels_whose_colours_differ_in_meaning_have_their_own_legends(pending, settle):
     ds = settle(pending({"p": [1, 2], "q": [1, 2]}), (1, 1, 1, 0))
-    assert len(plot(ds).legends) == 1
+    _, notes = plot(ds).legends  # one for both panels, and below it their notes, each after its map's title
+    assert notes.get_texts()[0].get_text().startswith("Long-run yield: ")
     figure = plot(ds, "regime,attractors")
     assert not figure.legends and labels(figure) == ["stable coexistence", "equilibrium"]
 

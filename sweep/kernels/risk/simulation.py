@@ -13,6 +13,7 @@ from sweep.job.job import Job, observable_names
 from sweep.job.risk import Risk
 from sweep.kernels import Arrays
 from sweep.kernels.risk import paths
+from sweep.kernels.risk.ito_steps import logarithmic_species
 from sweep.kernels.risk.path_rows import CLOCK, NEVER, STEPS_LEFT
 from sweep.kernels.risk.random_numbers import seeds
 from sweep.kernels.risk.risk_formulas import RiskFormulas
@@ -46,6 +47,14 @@ class Simulation:
     @cached_property
     def formulas(self) -> RiskFormulas:
         return RiskFormulas(self.job.model, self.totals.count)
+
+    def never_lost(self) -> list[str]:
+        """The species that can only approach their threshold, because it is zero."""
+        model = self.job.model
+        if model.noise.processes or model.system.events:
+            return []
+        approaching = zip(model.species, logarithmic_species(model), strict=True)
+        return [name for name, slows in approaching if slows and self.risk.threshold.get(name) == 0]
 
     def solve(self, region: Sequence[slice], stop: np.ndarray, cores: int) -> Arrays:
         """Raises InputError if a process has a negative rate, or takes a count below zero."""

@@ -100,13 +100,15 @@ def _member_name(cell: Results, member: int) -> str:
 
 
 def _probes(cell: Results) -> dict[str, np.ndarray]:
-    """A start for each moving attractor that no member reached: in planar models, a point inside it."""
-    unreached = (cell["attractor_kind"] > AttractorKind.EQUILIBRIUM) & (cell["basin_fraction"] == 0)
+    """A start for each living attractor that no member reached: in planar models, a point inside a cycle."""
+    unreached = cell.attractors & cell.persists.any(-1) & (cell["basin_fraction"] == 0)
     starts = {}
     for slot in np.flatnonzero(unreached)[:2]:
         low, high, centre = (cell.without_tallies(cell[f"attractor_{x}"][slot]) for x in ("min", "max", "mean"))
         if cell["attractor_kind"][slot] == AttractorKind.HETEROCLINIC:
             centre = high / 100  # it has no mean, and a start on one of its saddles would stay on the boundary
+        elif cell["attractor_kind"][slot] == AttractorKind.EQUILIBRIUM:
+            high = 1.1 * centre
         elif cell.has("equilibria"):
             inside = (low <= cell.equilibria) & (cell.equilibria <= high)
             centre = next(iter(cell.equilibria[inside.all(-1) & ~cell.stable]), centre)

@@ -4,6 +4,7 @@ Everything is measured once, which takes a fraction of the time of matplotlib's 
 """
 
 import itertools
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
 from sweep.maps.figures.named_maps import Panel
-from sweep.maps.figures.painting import Legend
+from sweep.maps.figures.painting import Legend, Note
 
 _INCHES = {"square": (3.4, 3.4), "wide": (5.2, 1.7), "strip": (5.2, 0.45)}
 _GAP = 0.12  # inches between panels, and around the figure
@@ -35,16 +36,18 @@ def compose(figure: Figure, panels: Sequence[Panel], legend: bool) -> None:
     axes = [figure.add_axes((0, 0, across, up)) for across, up in sizes / figure.get_size_inches()]
     entries = [_distinct(panel.draw(ax)) for panel, ax in zip(panels, axes, strict=True)]
     _entitle(axes, panels, stacked=columns == 1)
-    shared = _distinct([entry for each in entries for entry in each]) if legend else []
+    shared, notes = _distinct([entry for each in entries for entry in each] * legend), list[Artist]()
+    if legend and len({panel.map.title for panel in panels}) > 1:
+        shared, notes = [entry for entry in shared if not isinstance(entry, Note)], _footnotes(panels, entries)
     if legend and _is_ambiguous(entries):
         for ax, each in zip(axes, entries, strict=True):
             _legend_beneath(ax, each)
-        shared = []
+        shared, notes = [], []
     elif columns == 1:
         for upper, lower in itertools.pairwise(axes):
             if (upper.get_xlabel(), upper.get_xlim()) == (lower.get_xlabel(), lower.get_xlim()):
                 upper.set_xlabel("")
-    _arrange(figure, axes, sizes, columns, shared)
+    _arrange(figure, axes, sizes, columns, shared, notes)
 
 
 def draw_on(ax: Axes, panel: Panel, legend: bool) -> None:
@@ -61,6 +64,16 @@ def draw_on(ax: Axes, panel: Panel, legend: bool) -> None:
         ax.set_position((box.x0, box.y1 - box.height * up, box.width * across, box.height * up))
 
 
+def _footnotes(panels: Sequence[Panel], entries: Sequence[Legend]) -> Legend:
+    """A line for each kind of map, since in a shared legend a note would seem to belong to the entry above it."""
+    said: dict[str, list[str]] = {panel.map.title: [] for panel in panels}
+    for panel, each in zip(panels, entries, strict=True):
+        said[panel.map.title] += [str(x.get_label())[1:-1] for x in each if isinstance(x, Note)]
+    lines = [f"{title}: {'; '.join(dict.fromkeys(texts))}" for title, texts in said.items() if texts]
+    width = 130 if all(panel.shape == "square" for panel in panels) else 85
+    return [Note([], [], linestyle="none", label=textwrap.fill(line, width)) for line in lines]
+
+
 def _entitle(axes: Sequence[Axes], panels: Sequence[Panel], stacked: bool) -> None:
     """A stack does not repeat what the panel above has said."""
     above = "", ""
@@ -71,7 +84,9 @@ def _entitle(axes: Sequence[Axes], panels: Sequence[Panel], stacked: bool) -> No
         above = lines if stacked else above
 
 
-def _arrange(figure: Figure, axes: Sequence[Axes], sizes: np.ndarray, columns: int, entries: Legend) -> None:
+def _arrange(
+    figure: Figure, axes: Sequence[Axes], sizes: np.ndarray, columns: int, entries: Legend, notes: Legend
+) -> None:
     rows = -(-len(axes) // columns)
     around = np.zeros((rows * columns, 4))
     around[: len(axes)] = [_surroundings(ax) for ax in axes]
@@ -79,10 +94,14 @@ def _arrange(figure: Figure, axes: Sequence[Axes], sizes: np.ndarray, columns: i
     rights = np.cumsum(left.max(0) + sizes[0, 0] + right.max(0) + 2 * _GAP)
     bottoms = np.cumsum(above.max(1) + sizes[::columns, 1] + below.max(1) + _GAP)
     width, height, shift = rights[-1], bottoms[-1] + _GAP, 0.0
-    if entries:
-        inches = _inches(figure.legend(handles=entries, loc="lower center", ncols=_columns(entries, width), **_LEGEND))
-        shift = max(inches[0] + 2 * _GAP - width, 0) / 2
-        width, height = width + 2 * shift, height + inches[1] + _GAP / 2
+    looks = (entries, {"ncols": _columns(entries, width)}), (notes, {"handlelength": 0, "handletextpad": 0})
+    boxes = [figure.legend(handles=x, loc="lower center", **_LEGEND | look) for x, look in looks if x]
+    raised = 0.0
+    for box in reversed(boxes):
+        box.set_bbox_to_anchor((0.5, 0), figure.transFigure + ScaledTranslation(0, raised, figure.dpi_scale_trans))
+        across, up = _inches(box)
+        shift, raised = max(shift, (across + 2 * _GAP - width) / 2), raised + up
+    width, height = width + 2 * shift, height + raised + _GAP / 2 * bool(boxes)
     figure.set_size_inches(width, height)
     for number, (ax, (across, up)) in enumerate(zip(axes, sizes, strict=True)):
         row, column = divmod(number, columns)
@@ -109,8 +128,9 @@ def _surroundings(ax: Axes) -> np.ndarray:
 
 
 def _distinct(entries: Legend) -> Legend:
-    """One entry for each look and label."""
-    return list({(entry.get_label(), _look(entry)): entry for entry in entries}.values())
+    """One entry for each look and label, with the notes last."""
+    distinct = {(entry.get_label(), _look(entry)): entry for entry in entries}.values()
+    return sorted(distinct, key=lambda entry: isinstance(entry, Note))
 
 
 def _is_ambiguous(entries: Sequence[Legend]) -> bool:

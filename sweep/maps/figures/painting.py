@@ -82,9 +82,12 @@ def swatch(key: Key) -> Artist:
     return Patch(facecolor=key[1], edgecolor="#444444", linewidth=0.4, label=plain(key[0], 30, 3))
 
 
-def note(text: str) -> Artist:
+class Note(Line2D):
     """An entry of a legend that is only words."""
-    return Line2D([], [], linestyle="none", label=f"({text})")
+
+
+def note(text: str) -> Artist:
+    return Note([], [], linestyle="none", label=f"({text})")
 
 
 def paint_categories(ax: Axes, results: Results, codes: np.ndarray, keys: Mapping[int, Key]) -> Legend:

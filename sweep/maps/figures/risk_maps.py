@@ -3,12 +3,13 @@
 import math
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import ListedColormap, Normalize
 
 from sweep.flags import RiskStatus
-from sweep.maps import management, risks
+from sweep.maps import management, phrases, risks
 from sweep.maps.chances import other_axes
 from sweep.maps.figures import legends
 from sweep.maps.figures.bifurcation_curves import draw_curves
@@ -25,6 +26,7 @@ _GAPS: dict[int, legends.Key] = {
     RiskStatus.UNRESOLVED: legends.UNRESOLVED,
     RiskStatus.FAILED: legends.FAILED,
 }
+_REDS = ListedColormap(colormaps["YlOrRd"](np.linspace(0, 0.8, 256)))  # black curves would not show on the darkest
 _PATHS, _SAMPLES = 6, 1001
 
 
@@ -39,15 +41,26 @@ def risk(ax: Axes, results: Results, species: str) -> Legend:
         results, lambda part: {"risk": part["collapse_risk"] if place is None else part["extinction_risk"][..., place]}
     )
     values, label = found["risk"], f"risk of losing {species or 'a species'} by time {results.job['risk']['horizon']:g}"
-    legend = paint_values(ax, grid, values, label, (found["status"], _GAPS), norm=Normalize(0, 1), cmap="YlOrRd")
+    legend = paint_values(ax, grid, values, label, (found["status"], _GAPS), norm=Normalize(0, 1), cmap=_REDS)
     low, high = risks.interval(values, paths)
     if len(grid.axes) == 1:
         ax.fill_between(grid[grid.axes[0]], low, high, color=legends.LINES[0], alpha=0.25, linewidth=0)
         legend.append(swatch((f"95 % interval, from {paths:,} paths", legends.LINES[0] + "40")))
     elif np.isfinite(values).any():
         legend += contours(ax, grid, values, {USUAL_RISK: "-"}, "risk", legends.LINES[0])
-        legend.append(note(f"{paths:,} paths: within ±{np.nanmax(high - low) / 2:.2g} at 95 %"))
+        legend.append(note(f"{paths:,} paths, so within ±{np.nanmax([high - values, values - low]):.2g} at 95 %"))
+    legend += _terms(results, species)
     return legend + (draw_curves(ax, results) if results.has("bifurcations") and results.axes else [])
+
+
+def _terms(results: Results, species: str) -> Legend:
+    """What the risk depends on besides the model, which a caption must otherwise supply."""
+    levels = {name: x for name, x in results.job["risk"]["threshold"].items() if species in ("", name)}
+    if not levels:
+        return []
+    at = f"{max(levels.values()):g}" if len(set(levels.values())) == 1 else phrases.place(levels)
+    members = results.job["ensemble"]["members"]
+    return [note(plain(f"lost at {at}" + f"; from {members:,} starts" * (members > 1), 80))]
 
 
 def yield_under_risk(ax: Axes, results: Results, subject: str) -> Legend:
