@@ -74,7 +74,7 @@ class Solver:
             variables += self._finder.variables
             self.sizes |= {"equilibrium": self._finder.slots, "eigenvalue": self._finder.eigenvalues}
             self.attributes["equilibrium_method"] = self._finder.method
-        self.simulation = job.risk and simulation.Simulation(job, job.risk, self._problem.scale, job.times)
+        self.simulation = simulation.Simulation(job, job.risk, self._problem.scale, job.times) if job.risk else None
         if self.simulation:
             variables += self.simulation.variables
             self.sizes["path"] = self.simulation.risk.paths
