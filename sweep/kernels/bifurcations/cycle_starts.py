@@ -38,11 +38,10 @@ def hopf_rows(table: Table, at: Array) -> list[tuple[int, int]]:
     """Rows of the table, whose positions are `at`, each with an axis that runs across its curve."""
     kind, curve = table.column("kind"), table.column("curve")
     hopf, chosen = (kind == Kind.HOPF) & (table.column("l1") != 0), []
+    if len(table.swept) == 1:
+        return [(row, 0) for row in np.flatnonzero(hopf).tolist()]
     for number in np.unique(curve[hopf]):
         (rows,) = np.nonzero(hopf & (curve == number))
-        if len(table.swept) == 1:
-            chosen += [(row, 0) for row in (rows if number < 0 else rows[:1])]
-            continue
         along = np.append(0, np.cumsum(np.hypot(*np.diff(at[rows], axis=0).T)))
         marks = list(along[-1] * SPREAD)
         for special in at[np.isin(kind, (Kind.BAUTIN, Kind.BOGDANOV_TAKENS))]:

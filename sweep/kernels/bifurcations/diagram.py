@@ -22,7 +22,7 @@ MOST_CURVES = 400
 def find_bifurcations(
     finder: EquilibriumFinder | None,
     parameters: ArrayLike,
-    axes: Sequence[tuple[int | None, ArrayLike, str]],
+    axes: Sequence[tuple[int, ArrayLike, str]],
     scale: ArrayLike,
     stop: Array | None = None,
     ensemble: Ensemble | None = None,
@@ -30,29 +30,22 @@ def find_bifurcations(
 ) -> dict[str, Array]:
     """The bifurcation_* variables over one or two axes, each (parameter index, values, "linear" or "log").
 
-    The index is None for an axis that sweeps something else, such as a start. The points of one curve are
-    consecutive and in order along it, and an isolated point has curve -1. Raises InterruptedError once stop[0] is set.
-    A forced model has no finder. On one axis, `branches` is filled with those of the cycles.
+    The points of one curve are consecutive and in order along it, and an isolated point has curve -1. A forced model
+    has no finder. On one axis, `branches` is filled with those of the cycles. Raises InterruptedError once stop[0] is
+    set.
     """
-    if len(axes) not in (1, 2):
-        raise ValueError("bifurcations are found on one or two axes")
     base, grids = np.array(parameters, dtype=np.float64), [np.unique(np.asarray(axis[1], float)) for axis in axes]
     swept = {}
     for k, ((index, _, spacing), values) in enumerate(zip(axes, grids, strict=True)):
-        if index is not None and index >= 0:
-            base[index] = values[0]
-            if len(values) > 1:
-                swept[k] = Axis(index, values, spacing == "log" and values[0] > 0)
-    table, ensemble = (
-        Table(np.size(scale) if finder is None else finder.counters.size, grids, list(swept)),
-        ensemble or Ensemble(),
-    )
+        base[index] = values[0]
+        if len(values) > 1:
+            swept[k] = Axis(index, values, spacing == "log" and values[0] > 0)
+    species, ensemble = finder.counters.size if finder else np.size(scale), ensemble or Ensemble()
+    table = Table(species, np.array([values[0] for values in grids]), list(swept))
     stop, window = np.zeros(1, np.int64) if stop is None else stop, None
     with np.errstate(all="ignore"):
         if swept and finder:
-            window = Window(
-                finder, base, list(swept.values()), usable_scale(scale, finder.counters.size), stop, ensemble
-            )
+            window = Window(finder, base, list(swept.values()), usable_scale(scale, species), stop, ensemble)
             _Diagram(window, table).draw()
         if swept and ensemble.method:
             cycles = CycleDiagram(base, list(swept.values()), stop, ensemble, window, table)

@@ -6,14 +6,14 @@ from sweep.kernels.bifurcations.parameter_plane import Array
 
 
 class Table:
-    """The points found so far. `swept` lists the grid's axes that change the equilibria."""
+    """`corner` has each axis's first value, and `swept` lists the axes that have more."""
 
-    def __init__(self, species: int, grids: list[Array], swept: list[int]) -> None:
-        self.grids, self.swept, self.curves, self.incomplete = grids, swept, 0, False
+    def __init__(self, species: int, corner: Array, swept: list[int]) -> None:
+        self.corner, self.swept, self.curves, self.incomplete = corner, swept, 0, False
         self._ends: list[Array] = []
         self.columns: dict[str, list[Array]] = {
             "kind": [np.zeros(0, np.int8)],
-            "at": [np.zeros((0, len(grids)))],
+            "at": [np.zeros((0, len(corner)))],
             "state": [np.zeros((0, species))],
             "l1": [np.zeros(0)],
             "frequency": [np.zeros(0)],
@@ -30,12 +30,9 @@ class Table:
         omega: Array | float,
         period: Array | float = np.nan,
     ) -> None:
-        """A curve or one point. Along an axis that changes nothing, a point is drawn out into a line."""
-        idle = [k for k in range(len(self.grids)) if k not in self.swept]
-        at = np.empty((len(self.grids[idle[0]]) if idle else len(values), len(self.grids)))
+        """A curve or one point, at these values of the swept axes."""
+        at = np.tile(self.corner, (len(values), 1))
         at[:, self.swept] = values
-        for k in idle:
-            at[:, k] = self.grids[k]
         curve = self.curves if len(at) > 1 else -1
         self.curves += len(at) > 1
         for parts, column in zip(self.columns.values(), (kind, at, states, l1, omega, period, curve), strict=True):

@@ -21,7 +21,7 @@ def diagram(model, fixed, axes, length=None, spacing="linear", complete=True):
     """A function from a kind to its points."""
     model = load_model(model) if isinstance(model, str) else model
     names = list(model.parameters)
-    swept = [(names.index(name) if name in names else None, values, spacing) for name, values in axes.items()]
+    swept = [(names.index(name), values, spacing) for name, values in axes.items()]
     finder = EquilibriumFinder(model.system, length=length)
     found = find_bifurcations(finder, list((model.parameters | fixed).values()), swept, 1)
     assert found.pop("bifurcation_incomplete") != complete
@@ -190,11 +190,12 @@ def test_neutral_cycles_kinks_and_poles_are_not_bifurcations():
         assert not any(len(points(kind).at) for kind in Kind)
 
 
-def test_an_axis_of_starts_draws_points_out_into_lines():
-    fold = diagram(Model({"x": "x*(1 - x) - h"}, {"h": 0}), {}, {"x": [3, 1, 2], "h": [0.1, 0.4]})(Kind.FOLD)
-    assert_allclose(fold.at, [[1, 0.25], [2, 0.25], [3, 0.25]])
-    assert fold.curve.tolist() == [0, 0, 0]
-    assert diagram(Model({"x": "x*(1 - x) - h"}, {"h": 0}), {}, {"x": [1, 2]})(Kind.FOLD).at.shape == (0, 1)
+def test_an_axis_of_one_value_fixes_its_parameter():
+    model = Model({"x": "x*(1 - x/K) - h"}, {"K": 1, "h": 0})
+    fold = diagram(model, {}, {"K": [2], "h": [0.1, 0.9]})(Kind.FOLD)
+    assert_allclose(fold.at, [[2, 0.5]])
+    assert fold.curve.tolist() == [-1]
+    assert diagram(model, {}, {"K": [2]})(Kind.FOLD).at.shape == (0, 1)
 
 
 def test_the_critical_delays():
