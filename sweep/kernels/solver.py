@@ -31,7 +31,7 @@ from sweep.structure.problem import Cells, Problem
 from sweep.structure.profiles import needs_equilibrium, starting_profiles
 
 _LARGEST_SAMPLE = 1e130  # past this a trajectory has diverged
-_LAST_STATUS = 5  # for events that pile up, since trajectories have no code for want of a slot
+_LAST_STATUS = 5  # that of events that pile up: trajectories have no code for an unlisted attractor, so it moves up
 _SCOUTING = 32  # members, at most, that are run to find where curves are
 _LISTED = 1e-9  # a resting state this near to a listed equilibrium is that one; any other is polished to see
 
@@ -111,10 +111,12 @@ class Solver:
                 starts = starting_profiles(job, parameters, starts, found)
             cells = self._problem.cells(parameters, np.ascontiguousarray(starts if starts.strides[0] else starts[:1]))
             steps = np.zeros(len(parameters), np.int64)
-            for product, compute in ("trajectories", self._trajectories), ("attractors", self._attractors):
-                if product in job.compute:
-                    results |= compute(cells, found, stop)
-                    steps += results["solver_steps"]
+            if "trajectories" in job.compute:
+                results |= self._trajectories(cells, stop)
+                steps += results["solver_steps"]
+            if "attractors" in job.compute:  # whose times of death replace those of the trajectories
+                results |= self._attractors(cells, found, stop)
+                steps += results["solver_steps"]
             results["solver_steps"] = steps
             if found and not job.space and {"attractors", "equilibria"} <= job.compute:
                 self._list_resting_states(parameters, starts, results, stop)
@@ -208,7 +210,7 @@ class Solver:
                 results["observable_mean"][~known, :, j] = np.nan
         return results | {"final_profile": self._by_species(results["final_profile"])}
 
-    def _trajectories(self, cells: Cells, found: Arrays, stop: np.ndarray) -> Arrays:
+    def _trajectories(self, cells: Cells, stop: np.ndarray) -> Arrays:
         job, count, n = self.job, len(cells.parameters), self._problem.system.size
         assert job.times is not None
         status = np.full((count, job.members), RETRY, np.int8)

@@ -52,7 +52,9 @@ SHOT_ERROR = 1e-5  # of the gap that a shot is expected to leave: early ones nee
 TRUST = 0.2  # of a species' swing: the longest Newton step, which is so kept from leaping over another orbit
 WIDEST_SWING = 2.0  # for that purpose
 OFF_CENTRE = 0.4  # of the swing: a section this far from the middle is moved, before a shrinking orbit misses it
-SUNK = 12.0  # e-folds below its peak: a species that Newton's method still halves is tried as absent
+# E-folds below its peak: a species that still falls, or that Newton's method still halves, is tried as absent. What it
+# has yet to add to a counter is a few millionths.
+SUNK = 12.0
 NEUTRAL = 1e-7  # a multiplier this near 1, or as near as its error, decides nothing
 RESOLVED = 1e-3  # a smaller multiplier has too few digits, and is measured again in legs
 MOST_LEGS = 512

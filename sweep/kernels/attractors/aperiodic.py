@@ -10,6 +10,7 @@ from sweep.kernels.attractors.returns import distance, earlier, earlier_time, ne
 from sweep.kernels.attractors.twin import begin_twin
 from sweep.kernels.attractors.windows import read_state
 from sweep.kernels.steppers.advance import GOING
+from sweep.kernels.steppers.batch import coordinate_of
 from sweep.native.dialect import compiled
 
 
@@ -60,8 +61,7 @@ def _centre_section(search: Search, member: Member) -> bool:
     row, batch = returns.row, search.integrator.batch
     if not 0 <= row < len(batch.y) or batch.places > 1:
         return False
-    mean = averages.integrals[row, lane] / averages.duration[lane]
-    level = math.log(mean) if batch.species[row].logarithmic else mean
+    level = coordinate_of(batch.species[row], averages.integrals[row, lane] / averages.duration[lane])
     if not abs(level - returns.level) > tol.OFF_CENTRE * (averages.most[row, lane] - averages.least[row, lane]):
         return False
     set_section(member, row, level)

@@ -8,7 +8,7 @@ from sweep.kernels.attractors.records import MARGINAL, STABLE, UNUSED, Attractor
 from sweep.kernels.attractors.returns import distance, earlier, earlier_time
 from sweep.kernels.attractors.windows import read_state
 from sweep.kernels.steppers.advance import GOING
-from sweep.kernels.steppers.batch import conditions_at, is_lost, value_of
+from sweep.kernels.steppers.batch import conditions_at, coordinate_of, is_lost, value_of
 from sweep.native.dialect import compiled, scratch
 from sweep.native.memory import Floats
 
@@ -99,7 +99,7 @@ def is_short_of_level(search: Search, member: Member, values: Floats) -> bool:
         species = batch.species[i]
         if not (math.isnan(values[i]) or species.counter or is_lost(species, y[i])):
             value = values[i] if species.signed else max(values[i], species.error_floor)  # it never gets to zero
-            y[i] = math.log(value) if species.logarithmic else value
+            y[i] = coordinate_of(species, value)
     return conditions_at(batch, member.lane, y) & ~holding != 0
 
 

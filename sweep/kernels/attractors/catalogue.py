@@ -20,6 +20,11 @@ _SEASONS = 2000  # phases of the forcing, each in another period in case its ter
 
 
 @compiled
+def is_probe(search: Search, member: Member) -> bool:
+    return member.number >= search.results.outcome.shape[1]
+
+
+@compiled
 def is_decided(outcome: int) -> bool:
     """Whether the member has reached an attractor."""
     return outcome >= 0 or outcome in (UNLISTED, COMPARE)
@@ -69,7 +74,7 @@ def observe_at_rest(search: Search, member: Member, places: int) -> None:
 
 
 @compiled
-def describe_averages(search: Search, member: Member, averages: Averages, lane: int, found: Attractor) -> None:
+def describe_averages(search: Search, averages: Averages, lane: int, found: Attractor) -> None:
     """`found.persists` comes with the species that have faded marked."""
     found.listed, found.family, j = -1, False, len(found.mean)
     for k in range(len(found.mean)):
@@ -135,7 +140,7 @@ def enter(search: Search, member: Member) -> int:
         entry.members, entry.pooled, entry.funnel.centre = 0, False, -1
         copy_attractor(entry, found)
     elif found.family or entry.family or found.aside:
-        if member.number < search.results.outcome.shape[1] or not entry.family:  # a probe is no part of the average
+        if not (is_probe(search, member) and entry.family):  # a probe is no part of the average
             blend(entry, found, 1 / (entry.members + 1))
         entry.family |= found.family
     elif not entry.pooled and (
@@ -218,9 +223,8 @@ def _same(search: Search, member: Member, a: Attractor, b: Attractor) -> bool:
     if a.listed >= 0 and b.listed >= 0:
         return a.listed == b.listed
     ratio, size, apart = max(a.period / b.period, b.period / a.period), 0.0, _apart(member, a)
-    if (
-        abs(ratio - math.floor(ratio + 0.5)) > tol.SAME_POINT
-    ):  # noise can make an orbit close only after several periods
+    # Noise can make an orbit close only after several periods.
+    if abs(ratio - math.floor(ratio + 0.5)) > tol.SAME_POINT:
         return False
     for i in range(len(a.low)):
         size = size if search.integrator.batch.species[i].counter else max(size, -a.low[i], a.high[i])

@@ -24,7 +24,7 @@ from sweep.kernels.attractors.records import (
     Member,
     Search,
 )
-from sweep.kernels.attractors.returns import add_return, best_lag, choose_section, swing
+from sweep.kernels.attractors.returns import add_return, begin_turn, best_lag, choose_section, swing
 from sweep.kernels.attractors.shifts import go_on
 from sweep.kernels.attractors.tallies import take_tally
 from sweep.kernels.attractors.twin import lose_twin, swap
@@ -180,6 +180,7 @@ def _attend(search: Search, member: Member, crossed: int) -> int:
 def _judge_return(search: Search, member: Member) -> int:
     """Is it in the basin of a known attractor? If not, does it suggest a new one? If not, keep observing."""
     status = follow_spiral(search, member)
+    begin_turn(member)
     if status != GOING or member.returns.count < 2 or (search.triggered and awaits_event(search, member)):
         return status
     status = judge_kick(search, member, True) if member.kicked else approached_cycle(search, member)

@@ -11,7 +11,7 @@ from sweep.kernels.attractors.catalogue import CYCLE
 from sweep.kernels.attractors.records import FOLLOWING, UNUSED, Attractor, Funnel, Member, Search
 from sweep.kernels.attractors.returns import earlier, earlier_time
 from sweep.kernels.steppers.advance import GOING
-from sweep.kernels.steppers.batch import value_of
+from sweep.kernels.steppers.batch import coordinate_of, value_of
 from sweep.native.dialect import compiled
 
 
@@ -31,8 +31,6 @@ def follow_spiral(search: Search, member: Member) -> int:
             funnel = member.catalogue[number].funnel
             if _on_section(funnel, returns.row, returns.level) and funnel.low < now < funnel.high:
                 status = number
-    for i in range(len(returns.turn_low)):
-        returns.turn_low[i], returns.turn_high[i] = math.inf, -math.inf
     return status
 
 
@@ -82,8 +80,7 @@ def skip_turns(search: Search, member: Member) -> bool:
     own, batch, lane, other = member.spiral, search.integrator.batch, member.lane, 1 - member.returns.row
     if own.centre < 0 or member.returns.count < 3 or member.phase != FOLLOWING:
         return False
-    centre = search.cells.equilibria[member.cell, own.centre, other]
-    centre = math.log(centre) if batch.species[other].logarithmic else centre
+    centre = coordinate_of(batch.species[other], search.cells.equilibria[member.cell, own.centre, other])
     now, before = earlier(member, 0)[other], earlier(member, 1)[other]
     drift, room = now - before, centre - now
     ratio = drift / (before - earlier(member, 2)[other])

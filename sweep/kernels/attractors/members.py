@@ -10,11 +10,12 @@ from sweep.kernels.attractors.catalogue import (
     copy_attractor,
     enter,
     is_decided,
+    is_probe,
     is_same_branch,
 )
 from sweep.kernels.attractors.funnels import add_spiral
 from sweep.kernels.attractors.records import ALONE, FOLLOWING, UNSTABLE, Member, Search
-from sweep.kernels.attractors.returns import set_section
+from sweep.kernels.attractors.returns import begin_turn, set_section
 from sweep.kernels.attractors.tallies import add_tally
 from sweep.kernels.attractors.windows import first_window, irregular
 from sweep.kernels.steppers.advance import FAILED, PILED_UP, UNRESOLVED
@@ -81,14 +82,14 @@ def begin_member(search: Search, member: Member) -> None:
     for k in range(len(member.totals)):
         total = batch.totals[k, member.lane]
         member.totals[k] = member.totals[k] if member.number else total
-        if member.comparing or member.number >= search.results.outcome.shape[1]:
+        if member.comparing or is_probe(search, member):
             batch.totals[k, member.lane] = total = member.totals[k]
         member.aside |= abs(total - member.totals[k]) > tol.SAME_TOTAL * abs(total)
     for row in range(n, len(member.start)):
         member.varied |= member.start[row] != member.start[row - n]
     for i in range(n):
-        window.peak[i] = returns.turn_high[i] = -math.inf
-        window.faded[i], window.lost[i], returns.turn_low[i] = batch.species[i].counter, 0, math.inf
+        window.peak[i], window.faded[i], window.lost[i] = -math.inf, batch.species[i].counter, 0
+    begin_turn(member)
     first_window(search, member)
     returns.total, returns.turn, returns.last_steps, returns.period = 0, 1.0, 0.0, 0.0
     member.visits.count, member.visits.next_steps = 0, 0.0
@@ -104,7 +105,7 @@ def begin_member(search: Search, member: Member) -> None:
 @compiled
 def finish_member(search: Search, member: Member, outcome: int) -> bool:
     """False if it is to be followed again, from a new `start`."""
-    batch, counts = search.integrator.batch, member.number < search.results.outcome.shape[1]
+    batch, counts = search.integrator.batch, not is_probe(search, member)
     if outcome >= 0:
         add_spiral(member, member.catalogue[outcome])
     if member.comparing:

@@ -42,11 +42,8 @@ def observe_rest(search: Search, member: Member) -> int:
     if member.kicked:
         return end_kick(search, member, True)
     slot, gap = nearest_listed(search, member, window.low, window.high)
-    n, present, unstable = (
-        len(window.unit),
-        False,
-        gap < tol.NEAR and search.cells.stability[member.cell, slot] == UNSTABLE,
-    )
+    n, present = len(window.unit), False
+    unstable = gap < tol.NEAR and search.cells.stability[member.cell, slot] == UNSTABLE
     read_state(search, lane, found.point)
     found.kind, found.period, found.row = EQUILIBRIUM, math.nan, -1
     for i in range(n):
@@ -136,7 +133,7 @@ def describe_observed(search: Search, member: Member, found: Attractor) -> None:
     for i in range(len(found.persists)):
         deep = is_deep(search.integrator.batch.species[i], averages.most[i, member.lane], window.peak[i])
         found.persists[i] = not (deep and window.faded[i])
-    describe_averages(search, member, averages, member.lane, found)
+    describe_averages(search, averages, member.lane, found)
 
 
 @compiled
@@ -145,13 +142,8 @@ def mark_observed(search: Search, member: Member, found: Attractor, before: Floa
     is not falling, or one that seems present was all along too rare to act: it is only in a long trough.
     """
     batch, averages, lane, sound = search.integrator.batch, search.watch.averages, member.lane, True
-    found.evidence, found.listed, found.family, found.lyapunov, found.return_rate = (
-        OBSERVED,
-        -1,
-        False,
-        math.nan,
-        math.nan,
-    )
+    found.evidence, found.listed, found.family = OBSERVED, -1, False
+    found.lyapunov = found.return_rate = math.nan
     for i in range(len(found.persists)):
         species, y = batch.species[i], batch.y[i, lane]
         found.invasion[i] = math.nan

@@ -71,10 +71,8 @@ def propose_cycle(search: Search, member: Member, lag: int, gap: float) -> int:
         wanted &= member.block.second and member.twin.growth < 0.5 * tol.PARTING
     if not (wanted or (gap < tol.NOISE * search.tolerance and (member.phase != WANDERING or before < tol.JITTER))):
         return GOING
-    guess, leap = (
-        scratch(len(orbit.point)),
-        ratio / (1 - ratio) if steady and near and not search.triggered else 0.0,
-    )  # Aitken's
+    guess = scratch(len(orbit.point))
+    leap = ratio / (1 - ratio) if steady and near and not search.triggered else 0.0  # Aitken's
     for i in range(len(guess)):
         guess[i] = earlier(member, 0)[i]
         guess[i] += 0.0 if member.window.faded[i] else leap * (guess[i] - earlier(member, lag)[i])
@@ -170,7 +168,7 @@ def _accept(search: Search, member: Member, in_basin: bool) -> int:
     found.swing, exponent = orbit.swing, orbit.exponent
     for i in range(len(orbit.point)):
         found.point[i], found.persists[i] = orbit.point[i], not orbit.faded[i]
-    describe_averages(search, member, orbit.averages, 0, found)
+    describe_averages(search, orbit.averages, 0, found)
     for i in range(len(orbit.point)):
         found.invasion[i] = math.nan if found.persists[i] else orbit.invasion[i]
         exponent = max(exponent, found.invasion[i]) if orbit.faded[i] or found.invasion[i] < 0 else exponent

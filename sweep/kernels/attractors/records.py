@@ -70,7 +70,7 @@ class Window(Struct):
     high: Floats
     peak: Floats  # since the start
     unit: Floats  # in which distances are measured
-    faded: Ints  # absent, or so far down and falling that it affects nothing
+    faded: Ints  # it affects nothing: it is absent, far down and falling, or a counter
     sinking: bool = False  # some of those are only far enough down to be tried as absent
     lost: Ints  # it has been in its error floor, so if it returns the time of that is wrong
     triggers: int = 0  # a bit for each event that its condition has set off
@@ -139,8 +139,8 @@ class Block(Struct):
     returns: int = 0
     half_time: float = 0.0  # at which this half began
     half_steps: float = 0.0  # by which it must end
-    first_turns: float = 0.0  # and the returns, after which the twin could rest
-    first_returns: int = 0
+    first_turns: float = 0.0  # after which the twin could rest in the first half
+    first_returns: int = 0  # the same in returns
     twin_ends: int = 0  # the return at which it will have done enough, if it has rested
     unmeasured: float = 0.0  # of its growth
     second: bool = False
@@ -288,7 +288,7 @@ class Search(Struct):
     max_steps: float
     probe: bool
     ordinary: bool  # no delays and no space: a point is the whole state, so orbits can be verified
-    planar: bool  # and there are two species and no forcing
+    planar: bool  # and there are two species, and no forcing, events, counters or totals
     triggered: bool  # some event waits for a condition
     broken: bool  # some event's effect has a jump, so that a drift does not show where it leads
     ratios: bool  # the rates hold ratios of densities that may vanish

@@ -5,7 +5,7 @@ import math
 from sweep.kernels import tolerances as tol
 from sweep.kernels.attractors.records import Member, Search
 from sweep.kernels.attractors.windows import fold
-from sweep.kernels.steppers.batch import is_lost, log_density
+from sweep.kernels.steppers.batch import coordinate_of, is_lost, log_density
 from sweep.kernels.steppers.history import recall
 from sweep.kernels.steppers.polynomial import value_at
 from sweep.native.dialect import compiled, lowest_bit
@@ -45,6 +45,12 @@ def add_return(search: Search, member: Member, s: float) -> None:
         whole = s >= batch.h[lane]
         returns.points[slot, row] = batch.y[row, lane] if whole else value_at(batch.polynomial[row], lane, s)
     _add_past(search, member, slot)
+
+
+@compiled
+def begin_turn(member: Member) -> None:
+    for i in range(len(member.returns.turn_low)):
+        member.returns.turn_low[i], member.returns.turn_high[i] = math.inf, -math.inf
 
 
 @compiled
@@ -138,8 +144,8 @@ def choose_section(search: Search, member: Member) -> None:
     for number in range(-1 if focus >= 0 else 0, member.known):
         shared, height = member.catalogue[max(number, 0)].row, member.catalogue[max(number, 0)].level
         if number < 0:
-            shared, height = row, search.cells.equilibria[member.cell, focus, row % n]
-            height = math.log(height) if search.integrator.batch.species[row % n].logarithmic else height
+            centre = search.cells.equilibria[member.cell, focus, row % n]
+            shared, height = row, coordinate_of(search.integrator.batch.species[row % n], centre)
         lively = 0 <= shared < len(window.low) and tol.LIVELIER * _liveliness(search, member, shared) > most
         if lively and window.low[shared] < height < window.high[shared]:
             row, level = shared, height

@@ -6,7 +6,16 @@ any lane of any thread. Their censuses are then added up in order, so no result 
 
 import math
 
-from sweep.kernels.attractors.catalogue import CHAOTIC, UNLISTED, blend, copy_attractor, enter, look_up, reach_listed
+from sweep.kernels.attractors.catalogue import (
+    CHAOTIC,
+    UNLISTED,
+    blend,
+    copy_attractor,
+    enter,
+    is_probe,
+    look_up,
+    reach_listed,
+)
 from sweep.kernels.attractors.members import begin_member, choose_start, finish_member
 from sweep.kernels.attractors.records import (
     FOLLOW,
@@ -34,7 +43,7 @@ def go_on(search: Search, member: Member, outcome: int) -> None:
     if working:
         steps = batch.steps[member.lane]
         member.steps += steps
-        search.watch.profile[MEMBERS if member.number < search.results.outcome.shape[1] else PROBES] += steps
+        search.watch.profile[PROBES if is_probe(search, member) else MEMBERS] += steps
     if outcome in (DEEPER, RETRY):
         member.restart, member.last = outcome, 0
     repeating = working and not member.restart and not finish_member(search, member, outcome)

@@ -3,7 +3,7 @@
 import math
 
 from sweep.kernels import tolerances as tol
-from sweep.kernels.attractors.catalogue import HETEROCLINIC, attractor_of, is_decided
+from sweep.kernels.attractors.catalogue import HETEROCLINIC, attractor_of, is_decided, is_probe
 from sweep.kernels.attractors.records import ALONE, TALLYING, Attractor, Member, Search
 from sweep.kernels.steppers.advance import DEEPER, GOING, ON_TIME, RETRY
 from sweep.kernels.steppers.batch import is_lost
@@ -17,7 +17,7 @@ def take_tally(search: Search, member: Member, outcome: int) -> int:
     It is then followed on, which cannot change its fate. If its budget is too small for that, its tally is NaN.
     """
     batch, lane = search.integrator.batch, member.lane
-    if member.comparing or member.number >= search.results.outcome.shape[1] or outcome in (RETRY, DEEPER):
+    if member.comparing or is_probe(search, member) or outcome in (RETRY, DEEPER):
         return outcome
     t = batch.t[lane]
     if member.phase != TALLYING:

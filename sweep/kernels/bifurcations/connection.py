@@ -57,9 +57,8 @@ def connection_defects(task: Connection) -> None:
         for i in range(n):
             if present >> i & 1:
                 value, width = saddle.state[i], task.rest.widths[i]
-                query.defects[count] = (math.asinh(value / width) if width else math.log(value)) - query.point[
-                    end * n + i
-                ]
+                coordinate = math.asinh(value / width) if width else math.log(value)
+                query.defects[count] = coordinate - query.point[end * n + i]
                 count += 1
     # The saddles are solved for afresh, so only the axes affect the shot.
     here, there = query.point[2 * n + 1], query.point[2 * n + 2]

@@ -14,15 +14,14 @@ from sweep.kernels.bifurcations.flow import Flow, set_parameters
 from sweep.kernels.cycles.orbit import INVADING, SHOOTING, UNSOLVED
 from sweep.kernels.cycles.shooting import offset
 from sweep.kernels.linear_algebra import eigenvalues
-from sweep.kernels.steppers.batch import value_of
+from sweep.kernels.steppers.batch import coordinate_of, value_of
 from sweep.native.dialect import compiled, scratch
 from sweep.native.memory import Floats, Floats2, Struct
 from sweep.structure.species import DEAD
 
 # Besides the kinds of bifurcation: a branch; filling in all the findings; and moving a point along to its section.
 BRANCH, DESCRIBING, PHASING = -1, -2, -3
-FOLD, DOUBLING = int(BifurcationKind.CYCLE_FOLD), int(BifurcationKind.PERIOD_DOUBLING)
-INVASION = int(BifurcationKind.CYCLE_TRANSCRITICAL)
+FOLD, INVASION = int(BifurcationKind.CYCLE_FOLD), int(BifurcationKind.CYCLE_TRANSCRITICAL)
 # The places in a condition. WHICH is the axis that a branch holds, or the species that invades.
 PRESENT, AUTONOMOUS, KIND, ROW, TURNS, WHICH = range(6)
 SQUEEZE = 3.0  # e-folds beyond which a density's coordinate is the logarithm of its logarithm, as troughs deepen fast
@@ -78,10 +77,8 @@ def cycle_defects(task: CriticalCycle) -> None:
         least, most = orbit.averages.least[i, 0], orbit.averages.most[i, 0]
         task.low[i], task.high[i] = value_of(species[i], least), value_of(species[i], most)
         if query.condition[PRESENT] >> i & 1:
-            out[count], swing = (
-                offset(orbit, i, orbit.ends[0, i], orbit.point[i]),
-                max(swing, offset(orbit, i, most, least)),
-            )
+            out[count] = offset(orbit, i, orbit.ends[0, i], orbit.point[i])
+            swing = max(swing, offset(orbit, i, most, least))
             if i == row:
                 out[count] = (value_of(species[i], orbit.level) - task.low[i]) / (task.high[i] - task.low[i]) - 0.5
             count += 1
@@ -146,11 +143,7 @@ def _find_section(task: CriticalCycle) -> bool:
         low, high = value_of(species[i], orbit.averages.least[i, 0]), value_of(species[i], orbit.averages.most[i, 0])
         swing = (high - low) / (species[i].scale if species[i].signed else high)
         if condition[PRESENT] >> i & 1 and swing > most:
-            row, most, orbit.level = (
-                i,
-                swing,
-                math.log(0.5 * (low + high)) if species[i].logarithmic else 0.5 * (low + high),
-            )
+            row, most, orbit.level = i, swing, coordinate_of(species[i], 0.5 * (low + high))
     orbit.row, orbit.turns, elapsed, longest = row, 1, 0.0, 0.0
     for turn in range(_MOST_TURNS if row >= 0 else 0):
         if not _shoot(task, SHOOTING):

@@ -84,9 +84,6 @@ class OrbitPlane(Plane):
         self.flow.steps_left[0] += withheld
         return traced
 
-    def _rows(self, conditions: Array) -> Array:
-        return conditions
-
     def matters(self, condition: Any, point: Array) -> bool:
         """Whether a bifurcation may change an attractor."""
         return True

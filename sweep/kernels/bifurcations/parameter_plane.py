@@ -169,7 +169,7 @@ class Plane:
 
     def _rows(self, conditions: Array) -> Array:
         """As a `Query` has them."""
-        raise NotImplementedError
+        return conditions
 
     def _chart_for(self, conditions: Array) -> Chart:
         return self._chart

@@ -6,30 +6,29 @@ to it, at the scouts round about, and follows invasions and extinctions from the
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from sweep.kernels import Arrays
+
 SADDLES = 12  # kept of each scout, besides its stable equilibria
 CONSULTED = 4  # scouts, at any position
 _NEARLY_STABLE = 1  # unstable directions, at most
 _SHARE = 3  # a lattice has at least this many nodes for each scout
 
 
-def square_lattice(line: Array, axes: int) -> Array:
+def square_lattice(line: np.ndarray, axes: int) -> np.ndarray:
     """As rows of two positions."""
     return np.stack(np.meshgrid(line, line if axes == 2 else [0.5]), axis=-1).reshape(-1, 2)
 
 
-def nearest(positions: Array, points: Array, count: int) -> Array:
+def nearest(positions: np.ndarray, points: np.ndarray, count: int) -> np.ndarray:
     """For each point, the rows of this many positions."""
     return np.argsort(abs(points[:, None, -2:] - positions).sum(2), kind="stable")[:, :count]
 
 
 class Scouts:
-    def __init__(self, search: Callable[[Array], dict[str, Array]], axes: int, nodes: int) -> None:
+    def __init__(self, search: Callable[[np.ndarray], Arrays], axes: int, nodes: int) -> None:
         """`search` takes positions, and `nodes` is the size of the lattice that the scouts serve.
 
         Their spacing is halved unless they all agree on which faces have nearly stable equilibria, and how stable.
@@ -50,6 +49,6 @@ class Scouts:
         for row, kept in zip(self._states, states, strict=True):
             row[: len(kept)] = kept
 
-    def leads(self, points: Array) -> Array:
+    def leads(self, points: np.ndarray) -> np.ndarray:
         """As (point, any, species), or NaN."""
         return np.concatenate(self._states[nearest(self._positions, points, CONSULTED).T], axis=1)

@@ -26,10 +26,8 @@ def converge(orbit: Orbit, stop: Ints) -> int:
     jumps = -1
     for _ in range(tol.MOST_SHOTS):
         orbit.tolerance = min(max(tol.SHOT_ERROR * expected, orbit.tight), orbit.loose)
-        orbit.measuring, orbit.averages.lanes = (
-            True,
-            int(orbit.tolerance == orbit.tight and not tol.NEAR < before < math.inf),
-        )
+        orbit.measuring = True
+        orbit.averages.lanes = int(orbit.tolerance == orbit.tight and not tol.NEAR < before < math.inf)
         if not shoot(orbit, stop, orbit.point, orbit.began, orbit.period, orbit.row, False):
             if orbit.turns or not _shorten_rest(orbit):
                 return UNSOLVED

@@ -133,6 +133,11 @@ def value_of(species: Species, coordinate: float) -> float:
 
 
 @compiled
+def coordinate_of(species: Species, value: float) -> float:
+    return math.log(value) if species.logarithmic else value
+
+
+@compiled
 def is_absent(species: Species, coordinate: float) -> bool:
     return not species.signed and coordinate <= (ALIVE if species.logarithmic else 0.0)
 

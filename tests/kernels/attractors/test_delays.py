@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.signal import find_peaks
 
 LESLIE_GOWER = {"m": 0.1, "q": 1.25, "S": 0.5, "h1": -0.05, "h2": -0.1}
 HISTORY = {"x": 0.41, "y": 0.32}
@@ -21,8 +22,6 @@ def test_the_leslie_gower_cycles(solve, tau1, tau2, period, low, high):
 @pytest.mark.parametrize(("tau1", "tau2"), [(4.9570415, 0), (0, 2.6976601), (1.9200416, 1.9200416)])
 @pytest.mark.parametrize("factor", [0.95, 1.02])
 def test_simulation_and_roots_agree_on_each_side_of_a_critical_delay(solve, tau1, tau2, factor):
-    from scipy.signal import find_peaks
-
     times = np.linspace(100, 200, 20001)
     parameters = LESLIE_GOWER | {"tau1": factor * tau1, "tau2": factor * tau2}
     found = solve(

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 
 from sweep.flags import Outcome
 
@@ -22,8 +24,6 @@ def test_a_deep_cycle_is_coexistence(solve, capacity, period, least):
 
 
 def test_a_threshold_kills_the_prey_and_then_the_predator_for_good(solve):
-    from scipy.integrate import solve_ivp
-
     def rates(t, z):
         x, y = np.exp(z)
         return [1 - x / 20 - y / (1 + x), 0.5 * x / (1 + x) - 0.1]
@@ -90,8 +90,6 @@ def test_neutral_cycles_are_one_attractor(solve):
 
 
 def test_a_continuum_of_equilibria_is_one_attractor(solve):
-    from scipy.optimize import brentq
-
     epidemic = {"S": "-2*S*I", "I": "2*S*I - I", "R": "I"}
     found = solve(epidemic, initial={"S": [0.99, 0.8], "I": [0.01, 0.2], "R": 0})
     spared = [brentq(lambda s, s0=s0: s - s0 * np.exp(-2 * (1 - s)), 0, 0.5) for s0 in (0.8, 0.99)]
