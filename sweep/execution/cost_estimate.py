@@ -70,25 +70,17 @@ def _sample_blocks(solver: Solver, layout: Layout, size: int, may_grow: bool, st
     seconds, cut_short, enough = 0.0, False, time.monotonic() + SAMPLE_SECONDS
     for count, block in enumerate(blocks.scattered(), 1):
         started = time.thread_time()
-        cut_short = not (sizes := _solve_and_compress(solver, layout, blocks.region(block), stop))
+        try:
+            results = tile_arrays(layout, solver.solve(blocks.region(block), stop))
+            for values in (np.ascontiguousarray(results[array.name], array.dtype) for array in layout.tiled):
+                plain += values.nbytes
+                stored += len(compress(values)) if values.size else 0
+        except InterruptedError:
+            cut_short = True
         seconds += time.thread_time() - started
         cells += blocks.cells(block)
-        plain += sum(before for before, _ in sizes)
-        stored += sum(after for _, after in sizes)
         if cut_short or (count >= LEAST_BLOCKS and time.monotonic() > enough):
             break
         if may_grow and count == LEAST_BLOCKS and seconds < count * SHORTEST_BLOCK:
             return None
     return Sample(cells, seconds, stored / plain if plain else 1.0, cut_short)
-
-
-def _solve_and_compress(
-    solver: Solver, layout: Layout, region: tuple[slice, ...], stop: np.ndarray
-) -> list[tuple[int, int]]:
-    """Each variable's bytes before and after compression; nothing if it was stopped."""
-    try:
-        results = tile_arrays(layout, solver.solve(region, stop))
-    except InterruptedError:
-        return []
-    arrays = [np.ascontiguousarray(results[array.name], array.dtype) for array in layout.tiled]
-    return [(values.nbytes, len(compress(values))) for values in arrays if values.size]

@@ -64,7 +64,7 @@ def make_plan(
 
 def draft_plan(source: JobSource, out: Location | None, overrides: Sequence[str], visible: bool = True) -> Plan:
     """The plan for a new store, whatever is in its place."""
-    if isinstance(source, str | os.PathLike) and (os.path.isdir(source) or "://" in os.fspath(source)):
+    if isinstance(source, str | os.PathLike) and _is_store(os.fspath(source)):
         job = load_job(stored_job(Store.existing(folder_at(source))), overrides)
         out = source if out is None else out
     else:
@@ -86,6 +86,10 @@ def draft_plan(source: JobSource, out: Location | None, overrides: Sequence[str]
     layout = design_layout(job, solver.variables, solver.sizes, solver.attributes)
     folder = folder_at(os.path.join("results", f"{job.name}.zarr") if out is None else out)
     return Plan(job, solver, Store(folder, layout), overwrite=True)
+
+
+def _is_store(source: str) -> bool:
+    return "://" in source or os.path.isdir(os.path.expanduser(source))
 
 
 def stored_job(store: Store) -> Job:

@@ -32,8 +32,10 @@ def test_a_dict_with_a_numpy_axis_gives_a_lazy_dataset_that_agrees_with_theory()
     xr.testing.assert_identical(dataset, xr.open_zarr("results/harvested_holling2.zarr"))
 
 
-def test_a_store_alone_is_enough_to_run_it_again(undisturbed):
-    sweep.run(undisturbed.path, "again.zarr")
+def test_a_store_alone_is_enough_to_run_it_again(undisturbed, monkeypatch):
+    for name in "HOME", "USERPROFILE":
+        monkeypatch.setenv(name, str(undisturbed.path.parent))
+    sweep.run(f"~/{undisturbed.path.name}", "again.zarr")
     undisturbed.assert_same_bytes("again.zarr")
     sweep.run(json.loads(xr.open_zarr(undisturbed.path).attrs["job"]), "third.zarr")
     undisturbed.assert_same_bytes("third.zarr")
@@ -103,6 +105,12 @@ def test_the_disk_estimate_is_close_and_decides_what_fits(small_job, monkeypatch
     monkeypatch.setattr(LocalFolder, "free_bytes", lambda self: estimate * 1.3)
     sweep.run(plan.job, "map.zarr")
     assert 0.5 < plan.store.folder.used_bytes() / estimate < 1.5
+
+
+def test_a_job_with_nothing_in_its_cells_is_timed_in_full():
+    model = {"equations": {"x": "x*(r + sin(t) - x)"}, "parameters": {"r": 1}, "initial": {"x": 1}}
+    plan = make_plan({"model": model, "grid": {"r": [-1, 1]}, "output": {"compute": ["bifurcations"]}})
+    assert not plan.store.layout.tiled and not plan.sample.cut_short
 
 
 def test_progress_in_a_notebook(small_job, monkeypatch):
