@@ -5,6 +5,7 @@ import io
 import os
 import subprocess
 import sys
+import threading
 import tomllib
 from collections import Counter, defaultdict
 from pathlib import Path
@@ -32,12 +33,16 @@ def windows(monkeypatch):
 
 
 def held(action, times, place=0):
-    """The action, refused so many times for each path, as while another process has the file open."""
+    """The action, refused so many times for each path, as while another process has the file open.
+
+    Each thread has its own count, or one could take the turn that another has waited for.
+    """
     refusals = Counter()
 
     def refusing(*arguments, **options):
-        refusals[str(arguments[place])] += 1
-        if refusals[str(arguments[place])] % (times + 1):
+        key = threading.get_ident(), str(arguments[place])
+        refusals[key] += 1
+        if refusals[key] % (times + 1):
             raise PermissionError(errno.EACCES, "Access is denied")
         return action(*arguments, **options)
 
