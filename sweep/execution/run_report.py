@@ -163,6 +163,5 @@ class Report:
 
 def _few(places: list[str], noun: str = "place") -> list[str]:
     more = len(places) - _MOST_PLACES
-    return [f"  {place}" for place in places[:_MOST_PLACES]] + [f"  and {amounts.counted(more, 'more ' + noun)}"] * (
-        more > 0
-    )
+    rest = [f"and {amounts.counted(more, 'more ' + noun)}"] if more > 0 else []
+    return [f"  {place}" for place in places[:_MOST_PLACES] + rest]

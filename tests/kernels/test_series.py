@@ -13,8 +13,8 @@ from sweep.kernels.solver import Solver
 from sweep.model.expression import lookup, state
 from sweep.model.polyline import LOOKUPS, Polyline
 from sweep.native.emit import Formula
-from sweep.native.formula_rows import evaluate_rows
 from sweep.native.libraries import generated
+from tests.formula_rows import evaluate_rows
 
 CHANCE = np.random.default_rng(0)
 KNOTS, VALUES = np.sort([0, 30, *CHANCE.uniform(0, 30, 40)]), CHANCE.uniform(0, 2, 42)

@@ -91,8 +91,7 @@ def test_a_compiler_whose_pipe_breaks_as_on_windows(sample, monkeypatch):
 
 def test_no_kernel_of_the_package_needs_the_fallback():
     for module in pkgutil.walk_packages(sweep.kernels.__path__, "sweep.kernels."):
-        if not module.name.startswith("sweep.native."):
-            importlib.import_module(module.name)
+        importlib.import_module(module.name)
     # A kernel is a compiled function that no other one calls.
     called = {name for function in COMPILED for name in function.__code__.co_names}
     ours = [function for function in COMPILED if function.__module__.startswith("sweep.")]

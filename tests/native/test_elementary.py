@@ -8,8 +8,8 @@ import pytest
 from sweep.model.expression import OPERATIONS, apply, parameter, state
 from sweep.native.cpu import WIDTH
 from sweep.native.emit import Formula
-from sweep.native.formula_rows import evaluate_rows
 from sweep.native.libraries import generated
+from tests.formula_rows import evaluate_rows
 
 X, Y = state(0), parameter(0)
 UNARY = ["expm1", "log", "log1p", "sin", "cos", "tanh", "atan"]

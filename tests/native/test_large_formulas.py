@@ -6,8 +6,8 @@ import pytest
 from sweep.model.expression import OPERATIONS, apply, evaluate, number, parameter, state, total, walk
 from sweep.native import emit
 from sweep.native.cpu import WIDTH
-from sweep.native.formula_rows import Rows, apply_to_rows
 from sweep.native.libraries import Library, launch
+from tests.formula_rows import Rows, apply_to_rows
 
 STATES, PARAMETERS = [state(i) for i in range(6)], [parameter(j) for j in range(3)]
 

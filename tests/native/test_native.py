@@ -10,8 +10,8 @@ import pytest
 from sweep.model.expression import OPERATIONS, apply, evaluate, parameter, state
 from sweep.native.cpu import WIDTH
 from sweep.native.emit import Formula
-from sweep.native.formula_rows import evaluate_rows
 from sweep.native.libraries import generated, launch
+from tests.formula_rows import evaluate_rows
 
 X, P = state(0), parameter(0)
 

@@ -1,4 +1,4 @@
-"""Choose the method that a model's form allows, and lay out the work for the kernel in `cells`."""
+"""Choose the method that a model's form allows, and lay out the work for the kernel in `listing`."""
 
 import contextlib
 import itertools

@@ -19,7 +19,7 @@ from sweep.native.emit import Formula
 
 
 class EquilibriumFinder:
-    """Cheap to make; `compile` loads or builds its machine code. One finder serves any number of threads.
+    """Cheap to make; its machine code is loaded or built on first use. One finder serves any number of threads.
 
     `length` is that of the line on which the species diffuse, and turns on the Turing variables. The attribute `system`
     is the model without its counters.
@@ -53,10 +53,6 @@ class EquilibriumFinder:
         if self.length:
             self.variables += "turing_mode", "turing_growth"
             self.kernels += (find_fastest_modes,)
-
-    def compile(self) -> None:
-        self.library()
-        libraries.prepare(self.kernels)
 
     def library(self) -> libraries.Library:
         def generate() -> tuple[dict[str, Formula], dict[str, Any]]:

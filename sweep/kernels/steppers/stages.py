@@ -30,7 +30,7 @@ from sweep.structure.coordinates import Coordinates, spelled_out
 from sweep.structure.per_capita import per_capita_rate
 from sweep.structure.species import ALIVE
 
-# The rows of `Stages.settings`, which follow a batch's constants. A last one for each species is its error floor.
+# The fields of `Stages` whose rows follow a batch's constants. A last one for each species is its error floor.
 SETTINGS = "t", "h", "per_time", "tolerance", "accepted"
 _T, _H, _PER_TIME, _TOLERANCE, _ACCEPTED = map(symbol, SETTINGS)
 _POWER_BITS = 8, 4, 2, 1

@@ -51,13 +51,9 @@ class Expressions:
 
     def value(self, node: ast.expr) -> Value:
         found = self.meaning(node)
-        return (
-            found.read(self.code)
-            if isinstance(found, Place)
-            else found
-            if isinstance(found, Value)
-            else constant(found)
-        )
+        if isinstance(found, Place):
+            return found.read(self.code)
+        return found if isinstance(found, Value) else constant(found)
 
     def meaning(self, node: ast.expr) -> Any:
         """A `Value`, a `Place`, or one of Python's objects."""
@@ -127,11 +123,9 @@ class Expressions:
     def _comparison(self, left: Value, ops: list[ast.cmpop], others: list[ast.expr]) -> Value:
         right = self.value(others[0])
         holds = compare(self.code, type(ops[0]), left, right)
-        return (
-            self._unless_decided(holds, False, lambda: self._comparison(right, ops[1:], others[1:]))
-            if ops[1:]
-            else holds
-        )
+        if not ops[1:]:
+            return holds
+        return self._unless_decided(holds, False, lambda: self._comparison(right, ops[1:], others[1:]))
 
     def _attribute(self, owner: Any, name: str) -> Any:
         owner = owner.read(self.code) if isinstance(owner, Place) else owner

@@ -87,5 +87,5 @@ def install():
     builtins.open, os.listdir, os.replace = map(unreliable, (builtins.open, os.listdir, os.replace))
 
 
-if not any(word.endswith((".compiler", ".figure")) for word in sys.orig_argv):
+if not any(word.endswith((".compiler", ".figure_process")) for word in sys.orig_argv):
     install()
