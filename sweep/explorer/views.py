@@ -57,6 +57,7 @@ def supported_maps(results: Results) -> list[str]:
         "extinction_time": "extinction_time" in results.ds,
         "evidence": results.holds("attractor_evidence"),
         "yield": bool(results.observables),
+        "risk_yield": bool(results.model.get("observables")),
         "chance": bool(results.pooled),
         "scatter": bool(results.pooled),
         "sensitivity": bool(results.pooled and saltelli_axes(results)),

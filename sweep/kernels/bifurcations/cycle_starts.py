@@ -73,12 +73,19 @@ def sightings(axes: Sequence[Axis], planar: bool, search: Callable[[Array], dict
     ]
     first, second, axis = map(np.concatenate, zip(*steps, strict=True))
     own, other, axis = np.append(first, second), np.append(second, first), np.tile(axis, 2)
-    alike = abs(np.log(turns[own, :, None] / turns[other, None])) < np.log(SAME_PERIOD)
-    if planar:  # no period can double, so it may change as fast as it likes
-        alike |= ((turns[own] > 0).sum(1) <= (turns[other] > 0).sum(1))[:, None, None] & (turns[other, None] > 0)
-    kept = (alike & (faces[own, :, None] == faces[other, None]).all(3)).any(2)
+
+    def likes(there: Array) -> Array:
+        """How many cycles at these nodes could be each of those at `own`."""
+        alike = abs(np.log(turns[own, :, None] / turns[there, None])) < np.log(SAME_PERIOD)
+        if planar:  # no period can double, so it may change as fast as it likes
+            alike |= ((turns[own] > 0).sum(1) <= (turns[there] > 0).sum(1))[:, None, None] & (turns[there, None] > 0)
+        return np.asarray((alike & (faces[own, :, None] == faces[there, None]).all(3)).sum(2))
+
+    # They are counted, since one of two yearly cycles may be lost and leave the other to pass for it.
+    beside = likes(other)
+    kept = beside >= likes(own)
     wide, hemmed = np.zeros(turns.shape, bool), np.zeros(len(nodes), bool)
-    np.logical_or.at(wide, own, kept)
+    np.logical_or.at(wide, own, beside > 0)
     np.logical_or.at(hemmed, own, chaos[other])
     wanted = (turns > 0) & (wide | ~hemmed[:, None])
 

@@ -179,7 +179,9 @@ def _keys(codes: np.ndarray, labels: list[str]) -> dict[int, Key]:
     losses = [code for code in common if " without " in labels[code].partition(", or ")[0]]
     losses.sort(key=lambda code: ", or " in labels[code])
     usual |= dict.fromkeys(losses[:1], legends.SAND)
-    spare = iter(colour for colour in legends.AREAS if colour not in usual.values())
+    # The colours that mean plain coexistence on other maps are the last to be given another meaning.
+    areas = sorted(legends.AREAS, key=lambda colour: colour in (legends.SKY, legends.ORANGE))
+    spare = iter(colour for colour in areas if colour not in usual.values())
     colours = {code: usual.get(code) or next(spare, None) for code in common}
     keys = {code: (labels[code], colour) for code, colour in colours.items() if colour}
     return keys | {code: _OTHERS for code in common if code not in keys} | legends.OUTCOMES

@@ -199,3 +199,22 @@ def test_every_edge_of_a_map_has_its_curve(name, side, tmp_path):
     tables = tomllib.loads((JOBS / f"{name}.toml").read_text())
     tables["grid"] = {axis: values | {"num": side} for axis, values in tables["grid"].items()}
     assert unexplained_edges(Results(sweep.run(tables, out=tmp_path / "map.zarr"))).stretches == []
+
+
+def test_the_folds_of_two_yearly_cycles_on_two_axes():
+    equations = {"x": "r*(1 + 0.8*sin(2*pi*t))*x*(1 - x) - q*x^2/(0.01 + x^2)"}
+    grid = {"q": linspace(0.05, 0.8, 12), "r": linspace(1, 3, 3)}
+    starts = {"x": [0.005, 1]}
+    found = points(model={"equations": equations, "parameters": {"q": 0, "r": 1}}, grid=grid, initial=starts)
+    at, states = found(Kind.CYCLE_FOLD), found(Kind.CYCLE_FOLD, "state")
+    rows = np.flatnonzero(at[:, 1] == 2)
+    assert len(rows) == 2
+    for q, (start,) in zip(at[rows, 0], states[rows], strict=True):
+
+        def rates(t, y, q=q):
+            growth, x = 2 * (1 + 0.8 * np.sin(2 * np.pi * t)), y[0]
+            slope = growth * (1 - 2 * x) - 0.02 * q * x / (0.01 + x**2) ** 2
+            return growth * x * (1 - x) - q * x**2 / (0.01 + x**2), slope
+
+        # It closes, and the logarithm of its multiplier is 0.
+        assert_allclose(solve_ivp(rates, (0, 1), [start, 0], **TIGHT).y[:, -1], [start, 0], atol=1e-6)
