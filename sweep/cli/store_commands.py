@@ -18,9 +18,10 @@ _figure = click.option("--out", metavar="FILE", help="A .png, .pdf or .svg file;
 # Written out, since `named_maps` would import matplotlib. A test keeps the two the same.
 _MAPS = """\b
 Maps of a grid:
-  regime, attractors, evidence, basins, stability, turing, persistence,
-  least_density, mean, period, amplitude, return_rate, invasion_rate,
-  lyapunov, extinction_time, yield, hydra, state, bifurcation, orbit
+  regime, attractors, evidence, basins, stability, turing, curves,
+  persistence, least_density, mean, period, amplitude, return_rate,
+  invasion_rate, lyapunov, extinction_time, yield, hydra, state,
+  bifurcation, orbit
 Maps over a joint axis:
   chance, sensitivity, scatter
 Maps of random paths:

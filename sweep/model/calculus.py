@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
-from sweep.model.expression import ONE, ZERO, Expr, apply, lookup, walk, where
+from sweep.model.expression import ONE, ZERO, Expr, apply, lookup, rebuild, rewrite, state, walk, where
 
 _CONSTANT = "delayed", "floor", "frozen", "lookup_slope"  # whatever their operands do
+
+
+def steady(graphs: Sequence[Expr]) -> list[Expr]:
+    """The graphs for a state that does not change, so that a delayed value is the present one."""
+    return rewrite(graphs, lambda node, args: state(node.value) if node.op == "delayed" else rebuild(node, args))
 
 
 def directional_derivative(roots: Sequence[Expr], direction: Mapping[Expr, Expr]) -> list[Expr]:

@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from sweep.model.calculus import steady
 from sweep.model.expression import (
     PLACE,
     TIME,
@@ -72,7 +73,7 @@ class Coordinates:
         rates = [f or rate for f, rate in zip(growth, plain, strict=True)]
         origin = self._origin(samples, self.logarithmic, 0.0) | dict.fromkeys(floors, 1e-100)
         self.ratios = Ratios(rates, origin)
-        tallied = rewrite([plain[i] for i in system.counters], _undelayed)
+        tallied = steady([plain[i] for i in system.counters])
         observables = [*rewrite(system.observables, without_cancellation), *tallied]
         self.smooth = not (thresholds(plain) or system.events)
         if not spatial:
@@ -168,10 +169,6 @@ def _with_pulses(system: System, observables: Sequence[Expr]) -> list[Expr]:
             amount = substitute([amount], {state(i): ZERO for i in system.counters})[0]
             rates[j] += amount * len(event.times) / event.every if event.every else ZERO
     return rates
-
-
-def _undelayed(node: Expr, args: list[Expr]) -> Expr:
-    return state(node.value) if node.op == "delayed" else rebuild(node, args)
 
 
 def _may_be_unbounded(growth: Expr, species: int) -> bool:

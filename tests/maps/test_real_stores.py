@@ -66,6 +66,14 @@ def test_a_map_from_one_start_says_so(run, harvest):
         assert labels(drawn(alone, name)) - labels(drawn(harvest, name)) == {"(from a single start)"}
 
 
+def test_a_store_of_curves_alone_draws_them(run):
+    model = {"equations": {"x": "x*(r*(1 + sin(t)) - h - x)"}, "parameters": {"r": 1, "h": 0}}
+    grid = {"r": [0.5, 1, 2], "h": [0.1, 1.2, 3]}
+    ds = run(model=model, grid=grid, initial={"x": 1}, output={"compute": ["bifurcations"]})
+    (curve,) = (line.get_xydata() for line in drawn(ds, None).lines)
+    assert np.nanmax(np.abs(curve[:, 0] - curve[:, 1])) < 1e-6  # it invades where r > h
+
+
 def test_the_classes_of_the_known_cells(harvest):
     classes = cell_measures.stability(Results(harvest))
     assert classes[:2, 0].tolist() == [Stability.NO_COEXISTENCE, Stability.PARTIAL]

@@ -13,7 +13,7 @@ import numpy as np
 from sweep.kernels.bifurcations.parameter_plane import Array
 from sweep.kernels.equilibria import formulas
 from sweep.kernels.linear_algebra import EPSILON
-from sweep.model.calculus import directional_derivative, jacobian
+from sweep.model.calculus import directional_derivative, jacobian, steady
 from sweep.model.expression import ZERO, Expr, evaluate, parameter, symbol
 from sweep.model.system import System
 
@@ -25,7 +25,7 @@ class Derivatives:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self._rates, self._states = formulas.steady(system.rates), formulas.states(system)
+        self._rates, self._states = steady(system.rates), formulas.states(system)
         self._values = [*self._states, *system.lags]
         self._jacobian = [entry for row in jacobian(self._rates, self._states) for entry in row]
 

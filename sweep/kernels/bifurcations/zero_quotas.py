@@ -10,7 +10,7 @@ import numpy as np
 
 from sweep.kernels.bifurcations.normal_forms import Derivatives
 from sweep.kernels.bifurcations.parameter_plane import TYPICAL, Array, Window
-from sweep.kernels.equilibria.formulas import steady
+from sweep.model.calculus import steady
 
 _LEAST = 1e-6  # of the axis
 _POINTS = 129  # at most, along the other axis

@@ -12,6 +12,7 @@ from sweep.kernels.equilibria.listing import LINEAR, RESULTANT, SEARCH
 from sweep.kernels.equilibria.multistart import Search
 from sweep.kernels.equilibria.newton import Face
 from sweep.kernels.equilibria.planar import Polynomials
+from sweep.model.calculus import steady
 from sweep.model.expression import walk
 from sweep.model.system import System
 from sweep.native.emit import Formula
@@ -32,7 +33,7 @@ class Plan:
         self.system, self.method = system, SEARCH
         self.elimination = rational.Elimination([[]])
         with contextlib.suppress(rational.Unsuitable):
-            polynomials = rational.numerators(formulas.steady(system.rates))
+            polynomials = rational.numerators(steady(system.rates))
             if system.size <= 2:
                 self.elimination, self.method = rational.eliminate_species(polynomials, system.signed), RESULTANT
             elif rational.is_lotka_volterra(polynomials) and not any(system.signed) and _has_no_divisor(system):

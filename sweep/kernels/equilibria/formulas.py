@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sweep.model.calculus import jacobian
+from sweep.model.calculus import jacobian, steady
 from sweep.model.expression import ONE, ZERO, Expr, apply, evaluate, parameter, rebuild, rewrite, state
 from sweep.model.system import System
 from sweep.native.emit import Formula
@@ -18,11 +18,6 @@ def states(system: System) -> list[Expr]:
 def formula(system: System, out: Sequence[Expr]) -> Formula:
     """A function of the state and the parameters."""
     return Formula(states(system), [parameter(j) for j in range(system.parameter_count)], out)
-
-
-def steady(graphs: Sequence[Expr]) -> list[Expr]:
-    """The graphs for a state that does not change, so that a delayed value is the present one."""
-    return rewrite(graphs, lambda node, args: state(node.value) if node.op == "delayed" else rebuild(node, args))
 
 
 def accurate(graphs: Sequence[Expr]) -> list[Expr]:

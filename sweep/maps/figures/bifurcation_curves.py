@@ -17,7 +17,7 @@ from sweep.maps.bifurcation_points import (
     bifurcation_points,
     changes_no_stability,
 )
-from sweep.maps.figures.painting import Legend, note, runs
+from sweep.maps.figures.painting import Legend, frame, note, runs
 from sweep.maps.stored_results import Results
 from sweep.store.store import CUT_SHORT
 
@@ -52,6 +52,13 @@ _MARK: dict[str, Any] = {
     "markersize": 6,
     "zorder": 5,
 }
+
+
+def curves_alone(ax: Axes, results: Results, _: str) -> Legend:
+    frame(ax, results)
+    if len(results.axes) == 1:
+        ax.set(ylim=(0, 1), yticks=[])
+    return draw_curves(ax, results) or [note("none were found")]
 
 
 def draw_curves(ax: Axes, results: Results) -> Legend:

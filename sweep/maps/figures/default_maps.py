@@ -32,7 +32,7 @@ def grid_maps(results: Results) -> list[str]:
             return ["profile"]
         return ["ranges"] * attractors + ["eigenvalues"] * equilibria
     if not attractors and not equilibria:
-        return ["state"]
+        return ["state" if results.has("trajectories") else "curves"]
     if not attractors:
         classes, values = "turing" if "turing_mode" in results.ds else "stability", "return_rate"
     elif set(results.axes) <= set(results.species):

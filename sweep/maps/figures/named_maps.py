@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from sweep.errors import InputError
 from sweep.maps.figures import category_maps, cell_panels, risk_maps, uncertainty_maps, value_maps
+from sweep.maps.figures.bifurcation_curves import curves_alone
 from sweep.maps.figures.bifurcation_diagram import bifurcation_diagram
 from sweep.maps.figures.default_maps import grid_maps, summary_maps
 from sweep.maps.figures.legends import plain
@@ -60,6 +61,7 @@ MAPS = {
     "basins": Map("Basins of attraction", category_maps.basins, shape="strip", one_member=True),
     "stability": Map("Stability of coexistence", category_maps.stability, ("equilibria",), shape="strip"),
     "turing": Map("Turing instability", category_maps.turing, ("equilibria",), shape="strip"),
+    "curves": Map("Bifurcations", curves_alone, ("bifurcations",), axes=(1, 2), shape="strip"),
     "persistence": Map("Persistence", value_maps.persistence, subjects=_optional),
     "least_density": Map("Least density", value_maps.least_density, subjects=_optional),
     "mean": Map("Long-run mean", value_maps.mean, subjects=_each_species),
