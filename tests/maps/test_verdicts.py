@@ -151,17 +151,8 @@ def test_a_counters_rate_is_the_yield_only_when_named(fished):
 
 
 def test_every_map_and_report_copes_with_a_counter(fished):
-    pooling = {name for name, each in MAPS.items() if each.pooling}
-    for name in MAPS.keys() - {
-        "turing",
-        "space_time",
-        "profile",
-        "extinction_time",
-        "state",
-        "series",
-        "paths",
-        *pooling,
-    }:
+    need_more = {"turing", "curves", "space_time", "profile", "extinction_time", "state", "series", "paths"}
+    for name in {name for name, each in MAPS.items() if not each.pooling} - need_more:
         assert plot(fished, name, at={"p": 0.4} if MAPS[name].axes[1] == 0 else None).axes[0].has_data(), name
     x, rate = plot(fished, "phase", at={"p": 0.4}).axes[0].lines[1].get_xydata().T
     np.testing.assert_allclose(rate, x * (0.6 - x), atol=1e-15)

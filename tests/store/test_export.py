@@ -103,7 +103,8 @@ def test_one_cell_of_trajectories_is_one_long_table(tmp_path):
 
 def test_random_paths_are_rows_and_not_columns(tmp_path):
     model = {"equations": {"x": "-x"}, "noise": {"x": "0.1*x"}, "initial": {"x": 1}}
-    ds = sweep.run({"model": model, "risk": {"horizon": 1, "paths": 50}, "output": {"times": [0, 1]}}, tmp_path / "s")
+    risk = {"horizon": 1, "paths": 50, "threshold": 0.01}
+    ds = sweep.run({"model": model, "risk": risk, "output": {"times": [0, 1]}}, tmp_path / "s")
     export(ds, tmp_path / "a.csv")
     paths = read(tmp_path / "a.paths.csv")
     assert list(paths) == ["path", "time", "path_state.x"]
