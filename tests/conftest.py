@@ -1,11 +1,13 @@
 """Settings for the whole test session. They are in the environment, so that its subprocesses have them too."""
 
+import compileall
 import os
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -19,6 +21,8 @@ def pytest_configure(config):
             folder = tempfile.mkdtemp(prefix="sweep-cache-")
             config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
         os.environ["SWEEP_CACHE_DIR"] = folder
+    # Hundreds of tests start a process, and each would compile the package anew if Python is told to write no bytecode.
+    compileall.compile_dir(Path(__file__).parents[1] / "sweep", quiet=2)
     os.environ["MPLBACKEND"] = "agg"
     os.environ["AWS_EC2_METADATA_DISABLED"] = "true"  # no test may ask a cloud's metadata service for credentials
 

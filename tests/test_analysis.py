@@ -64,6 +64,8 @@ def small(path):
         axis["num"] = length
     if "risk" in job:
         job["risk"]["paths"] = 20
+    if path.stem == "food_chain":  # its curves take as long on any grid, and have tests of their own
+        job["output"]["compute"].remove("bifurcations")
     if "space" in job:
         job["space"]["cells"] = 50
     return job
