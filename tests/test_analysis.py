@@ -85,6 +85,7 @@ def test_every_job_and_script_is_covered():
 @pytest.mark.parametrize("name", PREFIXES)
 def test_a_study(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(ROOT / "jobs")  # for the files that they name
+    monkeypatch.setattr("sweep.maps.orbit_maxima._VALUES", 16)
     for path in JOBS:
         if path.stem.startswith(PREFIXES[name]):
             sweep.run(small(path), out=tmp_path / f"{path.stem}.zarr")
