@@ -45,10 +45,19 @@ def _quotient(node: Expr, x: Expr, known: dict[Expr, Expr | None]) -> Expr | Non
             return p and p / b
         case "pow" if not (b.op == "number" and b.value < 0):
             return p and p * a ** (b - 1)
-        case "min" if (p and q) or ((p or q) and ZERO not in (a, b)):  # the other is taken for a ceiling, above zero
+        case "min" if (p and q) or ((p or q) and _is_ceiling(b if p else a, a if p else b, x)):
             return where(a - b, q or b / x, p or a / x)
         case "where" if p or q:
             (at_zero,) = substitute(node.args[:1], {x: ZERO})
             if (p and q) or (at_zero.op == "number" and (p if at_zero.value > 0 else q)):
                 return where(node.args[0], p or a / x, q or b / x)
     return node / x if p and node.op in THROUGH_ZERO else None
+
+
+def _is_ceiling(bound: Expr, term: Expr, x: Expr) -> bool:
+    """Whether min(term, bound) vanishes with x. A bound such as K - y may turn negative, and so reverse the flow.
+
+    A quota, even a seasonal one, is taken to be above zero.
+    """
+    differences = [node for node in walk(substitute([bound], {x: ZERO})) if node.op in ("sub", "neg", "log")]
+    return term is not ZERO and all(node.op not in ("state", "delayed") for node in walk(differences))
