@@ -30,6 +30,7 @@ _MOST_PERIODS = 400  # of the slowest term in a common period; enough for days i
 _MOST_TURNS = 2.0**20  # periods: beyond them a phase is lost to rounding
 _SOON = 1e-50
 _STEPS_IN_A_PERIOD = 4  # at least, for the fastest term
+_BROAD_POWER = 16  # a higher power of a wave is a pulse, whose width goes as one over the exponent's root
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,9 @@ def find_forcing(system: System, parameters: np.ndarray, scale: np.ndarray) -> F
     landmarks = np.nan_to_num(table(roots), posinf=0).clip(0)
     period, commensurate = _common_period(periods)
     longest = np.where(periods > 0, periods, np.inf).min(axis=1, initial=np.inf) / _STEPS_IN_A_PERIOD
+    powers = [x.args for x in walk(system.motion) if x.op == "pow" and not x.args[1].varies]
+    highest = table([n for base, n in powers if follows_the_clock(base)]).max(axis=1, initial=_BROAD_POWER)
+    longest /= np.sqrt(highest / _BROAD_POWER)
     sizes = np.resize([0.013, 0.37, 1.1, 9.7], (max(system.places, 4), 1))
     given[PLACE] = np.arange(len(sizes))[:, None] % system.places
     states = {state(i): sizes * size * (1 + 0.1 * i) for i, size in enumerate(scale)}

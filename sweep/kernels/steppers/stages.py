@@ -10,7 +10,8 @@ from itertools import accumulate
 import numpy as np
 
 from sweep.kernels.steppers.tableaux import Tableau
-from sweep.model.calculus import jacobian
+from sweep.kernels.steppers.tails import as_exponential, climb, tailed
+from sweep.model.calculus import directional_derivative, jacobian
 from sweep.model.expression import (
     PLACE,
     TIME,
@@ -23,6 +24,7 @@ from sweep.model.expression import (
     substitute,
     symbol,
     total,
+    walk,
     where,
 )
 from sweep.native.emit import Formula
@@ -35,6 +37,7 @@ SETTINGS = "t", "h", "per_time", "tolerance", "accepted"
 _T, _H, _PER_TIME, _TOLERANCE, _ACCEPTED = map(symbol, SETTINGS)
 _POWER_BITS = 8, 4, 2, 1
 LARGEST_WHOLE_POWER = sum(_POWER_BITS)
+_DEEPEST_TAIL = 1e8  # e-folds. Deeper ones, as of exp(-1/x) ahead of a front, would take many steps to no purpose.
 
 
 def record_rows(n: int, lags: int, tableau: Tableau) -> dict[str, range]:
@@ -182,7 +185,20 @@ class StageGraphs:
             size = 1 + 1e-4 * size if self.coordinates.logarithmic[i] else size + self.floors[i]
             ratio = apply("abs", error) / (_TOLERANCE * size + blur * apply("abs", changes[i]))
             worst = apply("max", worst, ratio) + (ratio - ratio)
+        for share in self._climbs(changes):  # the power is that of an error, so that the next try is about right
+            worst = where(share**5 - worst, share**5, worst)
         return [*ends, worst]
+
+    def _climbs(self, changes: Sequence[Expr]) -> list[Expr]:
+        """Along the tangent at the step's start, which does not come down again beyond a bell."""
+        tails = tailed(walk(rewrite(self.coordinates.rates, as_exponential)))
+        operands = spelled_out([x.args[0] for x in tails])
+        rises = directional_derivative(operands, {state(i): change for i, change in enumerate(changes)} | {TIME: _H})
+        shares = [
+            where(_DEEPEST_TAIL - apply("abs", s), climb(x.op, s, rise), 0)
+            for x, s, rise in zip(tails, operands, rises, strict=True)
+        ]
+        return self._at(shares, _T, self.start)
 
     def _polynomial(self) -> list[Expr]:
         """A rejected step leaves its start and its slope."""

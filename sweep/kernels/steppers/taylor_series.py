@@ -10,6 +10,7 @@ at 0. So a model that has such functions also has its polynomial held against it
 from collections.abc import Sequence
 from functools import reduce
 
+from sweep.kernels.steppers.tails import E_FOLDS, as_exponential, climb, half_way_back, tailed
 from sweep.model.expression import (
     ONE,
     TIME,
@@ -38,11 +39,10 @@ _SWITCH_TERM = 0.01  # less, since a test that crosses zero at a shallow angle m
 _ROUNDING = 1e-14  # of a test's terms, with room for the rounding of a logarithm behind them
 LEVEL_ROUNDING = 1e-13  # the same for an event's level, which a state must be well past
 _DECAY = 7.0  # expected from one term to the next, at the best order for a tolerance: about e squared
-_RARE_RATIO = -11.5  # as a logarithm
 _MOST_E_FOLDS = 12.0  # of a divisor in one step: rounding then grows to no more than 1e-11
 # Of the tolerance. The error is about the defect over the order, so a sound step stays far below this.
 _MOST_DEFECT, _LEAST_DEFECT_TOLERANCE = 100.0, 1e-11
-_E_FOLDS = {"exp": 1.0, "expm1": 1.0, "tanh": 2.0}  # of each function's tail, for a unit of its operand
+_CLIMBING_TERMS = 4  # of a tail's operand: enough for the square of something that turns round
 _TINY = 1e-300  # keeps a test that starts at exactly 0 on the side of the piece that is in force
 _BLOCK = 3  # powers whose sums of products are begun together
 
@@ -67,14 +67,12 @@ class Expansion:
         tests += [lookup(side, x.value, *x.args) + _TINY for x in bent for side in ("lookup_behind", "lookup_ahead")]
         # A very small ratio leaves no mark on the series, so let it climb only half the way back in one step.
         ratios = [x.args[0] for x in self.nodes if x.op == "from_log" and x.args[0].op in ("add", "sub")]
-        # So does the far tail of a smooth pulse.
-        ratios += [x.args[0] for x in self.nodes if x.op == "exp" and x.varies and follows_the_clock(x)]
-        tests += [frozen(s + _half_way_back(s)) - s for s in ratios]
+        tests += [frozen(s + half_way_back(s)) - s for s in ratios]
         self.tests = list(dict.fromkeys(tests))
         self.nodes = _with_series([*self.nodes, *self.tests])
         self.vanishing_divisors = _vanishing_divisors(self.nodes)
         self.switches = len(self.tests) + sum(coordinates.linear_density)
-        self.may_be_flat = any(map(_may_be_flat, walk(coordinates.system.rates)))
+        self.may_be_flat = any(map(_may_be_flat, walk(coordinates.system.rates))) or _degree(coordinates) > 2
         # Each of these costs a sum of k products at order k; the rest cost one operation.
         self.convolutions = len(self.slopes) + sum(
             x.op in ("mul", "div") and x.args[1].varies and (x.op == "div" or x.args[0].varies) for x in self.nodes
@@ -134,10 +132,9 @@ class Expansion:
         # Where a divisor grows or decays exponentially, so does the quotient's rounding.
         for b in (series[x] for x in self.vanishing_divisors):
             pace = apply("min", pace, _MOST_E_FOLDS * apply("abs", b[0] / b[1]))
-        # A step over the whole of a narrow bell would show at neither end, so its tail is climbed with care.
-        for x in (x for x in self.nodes if x.op in _E_FOLDS and x.varies):
-            s, rise = (_E_FOLDS[x.op] * term for term in series[x.args[0]][:2])
-            pace = apply("min", pace, where(-s * rise, _half_way_back(-apply("abs", s)) / apply("abs", rise), pace))
+        for k in range(1, _CLIMBING_TERMS + 1):
+            if shares := [climb(x.op, series[x.args[0]][0], series[x.args[0]][k]) for x in tailed(self.nodes)]:
+                pace = apply("min", pace, apply("rough_root", apply("abs", _largest(shares)), -k))  # not of -0
         return pace
 
     def defect(self, order: int) -> Formula:
@@ -210,15 +207,24 @@ class Expansion:
         return _convolution(inner, series[self.slopes[node]], k - 1, schedule) * (1 / k)
 
 
-def _half_way_back(logarithm: Expr) -> Expr:
-    """The e-folds by which something very small may rise in one step."""
-    return apply("max", 0.5 * (_RARE_RATIO - logarithm), 3)
-
-
 def _may_be_flat(node: Expr) -> bool:
     """A root counts, since that of a square and a little more is a kink that its series does not see."""
     low_power = node.op == "pow" and node.args[1].op == "number" and node.args[1].value in (-2, -1, 2)
-    return node.varies and node.op in (*_E_FOLDS, "sqrt", "pow") and not low_power
+    return node.varies and node.op in (*E_FOLDS, "sqrt", "pow") and not low_power
+
+
+def _degree(coordinates: Coordinates) -> int:
+    """The most factors in one product that may start from zero, as in t*t*t*t. A logarithm's density cannot."""
+    degrees: dict[Expr, int] = {}
+    for node in walk(coordinates.system.rates):
+        inner = [degrees[arg] for arg in node.args[node.op == "where" :]]
+        if node is TIME or node.op == "state":
+            degrees[node] = int(node is TIME or not coordinates.logarithmic[node.value])
+        elif node.op in ("sin", "cos") and inner == [1]:  # a wave's series has no long gaps
+            degrees[node] = 0
+        else:
+            degrees[node] = sum(inner) if node.op == "mul" else max(inner, default=0) * (2 if node.op == "pow" else 1)
+    return max(degrees.values())
 
 
 def _with_series(roots: Sequence[Expr]) -> list[Expr]:
@@ -274,11 +280,9 @@ def _elementary(node: Expr, args: list[Expr]) -> Expr:
             return product if b.value > 0 else 1 / product
         case "pow" if a.op == "from_log" and not b.varies:
             return apply("from_log", b * a.args[0])
-        case "pow" if b.varies:
-            return apply("exp", b * apply("log", a))
         case "sqrt" if a.op == "from_log":
             return apply("from_log", 0.5 * a.args[0])
-    return rebuild(node, args)
+    return as_exponential(node, args)
 
 
 def _slope(f: Expr) -> Expr | None:
@@ -343,9 +347,12 @@ def _step_size(rows: Sequence[Sequence[Expr]], weights: Sequence[Expr], toleranc
     order, steps = len(rows[0]) - 1, []
     for k, allowed in (order - 1, _DECAY), (order, 1.0):
         sizes = [apply("abs", row[k]) * weight for row, weight in zip(rows, weights, strict=True)]
-        largest = reduce(lambda most, size: apply("max", most, size), sizes, ZERO)  # from 0, which ignores a NaN
-        steps.append(apply("rough_root", largest * ((1 / allowed) * (1 / tolerance)), -k))
+        steps.append(apply("rough_root", _largest(sizes) * ((1 / allowed) * (1 / tolerance)), -k))
     return apply("min", *steps)
+
+
+def _largest(sizes: Sequence[Expr]) -> Expr:
+    return reduce(lambda most, size: apply("max", most, size), sizes, ZERO)  # from 0, which ignores a NaN
 
 
 def _estrin(coefficients: Sequence[Expr], h: Expr) -> Expr:

@@ -59,6 +59,7 @@ def test_a_short_season_is_not_stepped_over(solve):
     ("growth", "start", "integral"),
     [
         ("y^4", 0, 1 / 5),
+        ("t*t*t*t", 0, 1 / 5),
         ("1/(1 + exp(-200*(y - 0.7)))", 0.01, 0.31),
         ("tanh(100*(y - 0.7))", 0.01, 0.31 - 0.69),
         ("exp(-((y - 0.5)/0.02)^2)", 0.01, 0.02 * math.sqrt(math.pi)),
@@ -71,6 +72,25 @@ def test_a_function_that_starts_flat_is_not_stepped_over(solve, growth, start, i
     found = sampled(solve, {"x": f"x*(1 - x)*({growth})", "y": "1"}, {"x": 0.5, "y": start}, [1])
     assert found.trajectory[0, 0, 0] == approx(1 / (1 + math.exp(-integral)), rel=2e-7)
     assert found.solver_steps < 80
+
+
+@pytest.mark.parametrize("stepper", ["series", "delay", "space"])
+@pytest.mark.parametrize(
+    ("growth", "integral"),
+    [
+        ("exp(-((y - 0.86)/0.001)^2)", 0.001 * math.sqrt(math.pi) / 1.3),
+        ("sin(pi*(t + 0.2))^1000", math.comb(1000, 500) / 2**1000),
+    ],
+)
+def test_no_stepper_passes_over_a_narrow_bell(solve, stepper, growth, integral):
+    """y first moves away from 0.86, then turns and passes it at a speed of 1.3."""
+    model, tables = {"equations": {"x": f"x*{growth}", "y": "2*t - 0.5"}}, {}
+    if stepper == "delay":
+        model["equations"]["y"] += " + 1e-20*x(t - 30)"
+    elif stepper == "space":
+        model["diffusion"], tables["space"] = {"x": 1}, {"length": 1, "cells": 4}
+    found = sampled(solve, model, {"x": 1, "y": 0.5}, [1], **tables)
+    assert math.log(found.trajectory.flat[0]) == approx(integral, rel=1e-4)
 
 
 def test_a_density_is_held_at_zero_until_its_rate_turns_positive(solve):
