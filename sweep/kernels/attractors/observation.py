@@ -179,9 +179,10 @@ def judge_kick(search: Search, member: Member, at_return: bool) -> int:
     if suspect.kind != CYCLE and not at_return:
         away = 0.0
         for row in range(len(window.low)):
-            if not window.faded[row % len(window.unit)]:
-                gap = max(window.high[row] - suspect.point[row], suspect.point[row] - window.low[row])
-                away = max(away, gap / window.unit[row % len(window.unit)])
+            i = row % len(window.unit)
+            if not window.faded[i]:
+                fall = suspect.point[row] - window.low[row] if suspect.persists[i] else 0.0  # the dying go on falling
+                away = max(away, max(window.high[row] - suspect.point[row], fall) / window.unit[i])
     elif suspect.kind == CYCLE and at_return and member.returns.count > suspect.lag:
         away = nearest_lately(member, suspect.point, suspect.lag) / min(suspect.swing, 1.0)
     elif suspect.kind == CYCLE and window.calm:

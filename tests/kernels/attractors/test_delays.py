@@ -80,3 +80,11 @@ def test_a_square_wave_has_its_period_although_its_maxima_are_noise(solve):
 def test_prey_at_rest_without_its_predator_stays_there(solve):
     found = solve({"x": "x*(x - 0.3)*(1 - x(t - 0.5)) - x*y", "y": "y*(x - 0.75)"}, initial={"x": 1, "y": 0})
     assert found.attractor_mean[0] == approx([1, 0])
+
+
+def test_the_ends_of_an_epidemic_are_one_family(solve):
+    """The infected go on falling after the kick, which is no departure from the state that was kicked."""
+    found = solve({"S": "-2*S*I(t - 1)", "I": "2*S*I(t - 1) - I"}, initial={"S": [1, 0.9, 0.8], "I": 0.1})
+    assert found.regime == "partial"
+    for start, end in (1, found.attractor_min[0, 0]), (0.8, found.attractor_max[0, 0]):
+        assert np.log(start / end) == approx(2 * (0.1 + 0.1 + start - end), rel=1e-6)
