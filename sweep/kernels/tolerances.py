@@ -52,9 +52,7 @@ SHOT_ERROR = 1e-5  # of the gap that a shot is expected to leave: early ones nee
 TRUST = 0.2  # of a species' swing: the longest Newton step, which is so kept from leaping over another orbit
 WIDEST_SWING = 2.0  # for that purpose
 OFF_CENTRE = 0.4  # of the swing: a section this far from the middle is moved, before a shrinking orbit misses it
-# E-folds below its peak: a species that still falls, or that Newton's method still halves, is tried as absent. What it
-# has yet to add to a counter is a few millionths.
-SUNK = 12.0
+SUNK = 12.0  # e-folds below its peak: a species that still falls, or that Newton's method halves, is tried as absent
 NEUTRAL = 1e-7  # a multiplier this near 1, or as near as its error, decides nothing
 RESOLVED = 1e-3  # a smaller multiplier has too few digits, and is measured again in legs
 MOST_LEGS = 512
@@ -72,6 +70,7 @@ CLEARANCE = 5.0  # times the member's distance: no other equilibrium may be as n
 CLOSING_WINDOWS = 3
 ON_SCHEDULE = 0.02  # of a known cycle's period: so near it, a member's own differs by less
 TALLIED = 1e-8  # a counter that changes less in a window has its final value
+LAST_STRETCH = 4.0  # of the time taken to come near: the most for which a counter waits for species that persist
 LEAP = 0.3  # of its distance from the centre: the most that a spiral in the plane skips at once
 LEAST_LEAP = 1.0  # turns
 ALIGNED = 0.99  # the cosine between drifts of returns that creep along a line

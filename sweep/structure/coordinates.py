@@ -34,9 +34,14 @@ from sweep.model.expression import (
 from sweep.model.system import Event, System
 from sweep.structure.per_capita import per_capita_rate, without_cancellation
 from sweep.structure.ratios import Ratios
+from sweep.structure.rounding import magnitudes
 from sweep.structure.sliding import thresholds, with_sliding
 from sweep.structure.species import ALIVE, LEAST_LOG
 from sweep.structure.stage_classes import convertible
+
+_CANCELLED = (
+    1e-8  # of its terms: a counter's rate below this is zero, to the accuracy of an attractor that was followed
+)
 
 
 class Coordinates:
@@ -73,7 +78,7 @@ class Coordinates:
         rates = [f or rate for f, rate in zip(growth, plain, strict=True)]
         origin = self._origin(samples, self.logarithmic, 0.0) | dict.fromkeys(floors, 1e-100)
         self.ratios = Ratios(rates, origin)
-        tallied = steady([plain[i] for i in system.counters])
+        tallied = map(_unless_cancelled, steady([plain[i] for i in system.counters]))
         observables = [*rewrite(system.observables, without_cancellation), *tallied]
         self.smooth = not (thresholds(plain) or system.events)
         if not spatial:
@@ -158,6 +163,10 @@ def spelled_out(roots: Sequence[Expr]) -> list[Expr]:
         return rebuild(node, args)
 
     return rewrite(roots, rule)
+
+
+def _unless_cancelled(rate: Expr) -> Expr:
+    return where(_CANCELLED * magnitudes([rate])[0] - apply("abs", rate), 0, rate)
 
 
 def _with_pulses(system: System, observables: Sequence[Expr]) -> list[Expr]:

@@ -40,7 +40,7 @@ class Problem:
         self.places = job.space.cells if job.space else 1
         self.ordinary = not (job.space or system.lags)
         self.tolerance, self.threshold = job.tolerance, job.extinction_threshold
-        self.coordinates = Coordinates(system, self.places > 1, _extreme_cells(job), deep)
+        self.coordinates = Coordinates(system, self.places > 1, extreme_cells(job), deep)
         self.deeper: Problem | None = None  # for cells in which a linear density sinks into its error floor
         if not deep and any(self.coordinates.convertible):
             deeper = Problem(job, self)
@@ -51,6 +51,8 @@ class Problem:
         self.confinement = Confinement(job, self.scale) if probed else None
         # A signed state may rest at zero, where no relative accuracy is to be had.
         self.error_floors = self.scale * np.where(system.signed, 1e-4, 1e-100)
+        if self.places > 1:  # relative accuracy as a counter leaves zero would take steps so short as to pass for rest
+            self.error_floors[list(system.counters)] += 1e-16 * self.scale[list(system.counters)]
 
         delays = [lag.args[0] for lag in system.lags]
         steady = [ONE if d.varies else d for d in system.diffusion]  # the stages work out those that vary
@@ -120,7 +122,7 @@ class Problem:
         return self.cells(cells.parameters, starts)
 
 
-def _extreme_cells(job: Job) -> np.ndarray:
+def extreme_cells(job: Job) -> np.ndarray:
     """(cell, parameter), with each axis at one of its ends or at its value nearest to zero."""
     samples, random = np.tile(np.array(list(job.parameters.values())), (_SAMPLES, 1)), np.random.default_rng(0)
     for name, values in job.swept.items():

@@ -88,7 +88,8 @@ def describe_averages(search: Search, averages: Averages, lane: int, found: Attr
             found.low[i], found.high[i], found.mean[i], found.log_low[i] = 0.0, 0.0, 0.0, -math.inf
         if species.counter:  # the last observables are the counters' rates
             j -= 1
-            found.mean[j] = averages.tally[i, lane] / averages.duration[lane]
+            if found.mean[j] or search.integrator.batch.eventful:  # or else its terms cancel, and it gains only errors
+                found.mean[j] = averages.tally[i, lane] / averages.duration[lane]
     _describe_counters(search, found, averages.duration[lane])
 
 

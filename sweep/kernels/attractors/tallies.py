@@ -6,7 +6,7 @@ from sweep.kernels import tolerances as tol
 from sweep.kernels.attractors.catalogue import HETEROCLINIC, attractor_of, is_decided, is_probe
 from sweep.kernels.attractors.records import ALONE, TALLYING, Attractor, Member, Search
 from sweep.kernels.steppers.advance import DEEPER, GOING, ON_TIME, RETRY
-from sweep.kernels.steppers.batch import is_lost
+from sweep.kernels.steppers.batch import is_lost, log_density
 from sweep.native.dialect import compiled
 
 
@@ -27,22 +27,33 @@ def take_tally(search: Search, member: Member, outcome: int) -> int:
             member.phase, member.twin.holding, member.kicked = TALLYING, ALONE, False
             return GOING
     for row in range(len(member.tally)):
-        member.tally[row] = batch.y[row, lane] if t >= member.until * ON_TIME else math.nan
+        count = member.suspect.point[row] if member.kicked else batch.y[row, lane]  # a kick is no part of its history
+        member.tally[row] = count if t >= member.until * ON_TIME else math.nan
     return member.fate
 
 
 @compiled
 def _time_to_stop(search: Search, member: Member, reached: Attractor) -> float:
-    """Newton's method can show that a species will die out while there is still plenty of it to be counted."""
+    """Newton's method can show that a species will die out while there is still plenty of it to be counted.
+
+    It is followed far down, since a counter may go as its root, or count the time for which it is above some level.
+    """
     batch, stops, wait = search.integrator.batch, False, 0.0
     if reached.listed >= 0:  # `basins.deviation` has waited already
         return 0.0
     if reached.kind == HETEROCLINIC:  # a counter may stand at each saddle, and gain on every way between them
         return math.inf
+    if reached.return_rate > 0:  # what persists may have a last stretch to go, which a counter may measure
+        wait = min(tol.SUNK / reached.return_rate, tol.LAST_STRETCH * batch.t[member.lane])
     for i in range(len(batch.species)):
-        stops |= batch.species[i].counter and not math.isinf(reached.low[i])
-        if not (reached.persists[i] or member.window.faded[i] or is_lost(batch.species[i], batch.y[i, member.lane])):
-            wait = max(wait, -tol.SUNK / reached.invasion[i] if reached.invasion[i] < 0 else math.inf)
+        species, y = batch.species[i], batch.y[i, member.lane]
+        stops |= species.counter and not math.isinf(reached.low[i])
+        if not (reached.persists[i] or species.counter or is_lost(species, y)):
+            left = tol.FADED + log_density(species, y) - log_density(species, member.window.peak[i])
+            if reached.invasion[i] < 0:
+                wait = max(wait, -left / reached.invasion[i])
+            elif not member.window.faded[i]:
+                wait = math.inf
     return wait if stops else 0.0
 
 

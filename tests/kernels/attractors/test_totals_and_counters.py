@@ -167,6 +167,29 @@ def test_a_counter_in_space_is_summed_up_over_all_places(solve):
     assert [found.attractor_min[0, 2], found.attractor_max[0, 2]] == [profile[0], profile[-1]]
 
 
+@pytest.mark.parametrize(("rate", "total"), [("sqrt(w)", 200), ("w > 1e-9", 100 * np.log(1e9))])
+def test_a_counter_may_run_long_after_its_species_is_rare(solve, rate, total):
+    found = solve({"x": "x*(1 + 0.5*sin(t) - x)", "w": "-0.01*w", "C": rate}, initial={"x": 1, "w": 1, "C": 0})
+    assert found.attractor_mean[0, 2] == approx(total, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("others", "total"), [({"x": "x*(1 - x/3) + exp(-t)"}, 1.9), ({"x": "x*(1 - x/3)", "y": "2 + sin(t) - y"}, 2.9)]
+)
+def test_a_counter_stops_when_its_terms_cancel(solve, others, total):
+    found = solve(others | {"C": "x*(1 - x/3)"}, initial=dict.fromkeys(others, 0.1) | {"C": 0})
+    assert found.attractor_mean[0, -1] == approx(total, rel=1e-6)
+    assert found.observable_mean[0, 0] == 0
+
+
+@pytest.mark.parametrize("growth", ["x*(1 - x)", "1 - x + exp(-t)"])
+def test_a_kick_adds_nothing_to_a_counter_in_space(solve, growth):
+    """All that grows is counted, from a quarter of the line to the whole."""
+    model = {"equations": {"x": growth, "C": growth}, "diffusion": {"x": 1}}
+    found = solve(model, space={"length": 8, "cells": 16}, initial={"x": "position < 2", "C": 0})
+    assert found.attractor_mean[0, 1] == approx(0.75, rel=1e-6)
+
+
 def test_a_counter_keeps_its_last_value_when_its_equilibrium_is_found_twice(solve):
     cases = "0.14*S*W + 0.1*S*I"
     model = {"S": f"0.01 - ({cases}) - 0.01*S", "I": f"{cases} - 0.26*I", "W": "0.1*(I - W)", "C": cases}
