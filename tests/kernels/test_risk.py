@@ -83,6 +83,12 @@ def test_fellers_branching_diffusion_dies_out(noise):
     assert_moments(found, np.exp(0.6))
 
 
+def test_an_exponent_decides_by_its_value_whether_zero_is_reached():
+    model = noisy("-8*x", "x^b", parameters={"b": 0.5})
+    assert paths(model, horizon=100, paths=20)["collapse_risk"] == 1
+    assert not paths(model, tables={"grid": {"b": [1, 1.5]}}, horizon=100, paths=20)["collapse_risk"].any()
+
+
 def test_a_noise_that_has_a_season_can_still_reach_zero():
     found = paths(noisy("0*x", "(mod(t, 1) < 0.1)*sqrt(x)"), horizon=10, max_steps=10_000)
     assert_share(found["collapse_risk"], np.exp(-2))
@@ -171,6 +177,11 @@ def test_arrivals_at_a_rate_that_changes_are_poisson(rate, plain):
         ("max(0, 1 - abs(t - 10.7))", 1),
         ("2*(t > 10.2 and t < 11.2)", 2),
         ("5*exp(-25*(t - 11)^2)", np.pi**0.5),
+        ("sin(pi*t)^200", 100 * stats.binom.pmf(100, 200, 0.5)),
+        ("0.1*sqrt(abs(sin(pi*t)))", 7.6276),  # 10 B(3/4, 1/2) / pi
+        ("1/(1 + (t/5.3)^20)", 5.3 * (np.pi / 20) / np.sin(np.pi / 20)),
+        ("1/(1 + exp(-20*(t - 90.3)))", 9.7),
+        ("exp(-2^(-20*(t - 90.3)))", 9.7 - np.euler_gamma / (20 * np.log(2))),
     ],
 )
 def test_short_seasons_and_pulses_are_not_stepped_over(rate, integral):

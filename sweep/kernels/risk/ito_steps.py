@@ -36,28 +36,31 @@ from sweep.structure.stage_classes import always_in_season
 
 SHARE = 0.1  # of the quickest time scale. The variance of a linear model is then good to about 0.25 %.
 _RISE, _MOVE = 0.5, 0.3  # the most in a step: e-folds of growth; and otherwise, a share of the species' size
-_SIZES = np.array([1, 0.1, 10])  # of parameters, since an exponent such as 1/n may lie on either side of 1
 
 
-def logarithmic_species(model: Model) -> list[bool]:
+def logarithmic_species(model: Model, samples: np.ndarray) -> list[bool]:
+    """`samples` is (cell, parameter), since an exponent may lie on either side of 1."""
     effects = [[source.effects.get(i, ZERO) for source in model.noise.sources] for i in range(model.system.size)]
     return [
-        not signed and all(_per_capita(x, i) for x in (rate, *effects[i]))
+        not signed and all(_per_capita(x, i, samples) for x in (rate, *effects[i]))
         for i, (rate, signed) in enumerate(zip(model.system.rates, model.system.signed, strict=True))
     ]
 
 
-def _per_capita(term: Expr, i: int) -> Expr | None:
+def _per_capita(term: Expr, i: int, samples: np.ndarray) -> Expr | None:
     """None also if it grows like a power as the species vanishes, as sqrt(x)/x does: that can reach zero."""
     if (share := per_capita_rate(term, i)) is None:
         return None
     alone = always_in_season([share], {x for x in walk([share]) if x.varies and not x.args} - {state(i)})
-    typical = {x: (0.7 + 0.01 * x.value) * _SIZES for x in walk(alone) if x.op == "parameter"}
-    (values,) = evaluate(alone, typical | {state(i): np.array([[0], [1e-200], [1e-100]])})
-    at_zero, deeper, deep = np.broadcast_to(np.abs(values), (3, len(_SIZES)))
+    # Only exponents have their own values. Any other parameter may be zero or tiny, and so hide a term.
+    exponents = set(walk(x.args[1] for x in walk(alone) if x.op == "pow"))
+    parameters = [x for x in walk(alone) if x.op == "parameter"]
+    given = {x: samples[:, x.value] if x in exponents else 0.7 + 0.01 * x.value for x in parameters}
+    (values,) = evaluate(alone, given | {state(i): np.array([[0], [1e-200], [1e-100]])})
+    at_zero, deeper, deep = np.broadcast_to(np.abs(values), (3, len(samples)))
     if (deeper > 1e3 * (1 + deep)).any():
         return None
-    return share if np.isfinite(at_zero[0]) else substitute([share], {state(i): apply("max", state(i), 1e-300)})[0]
+    return share if np.isfinite(at_zero).all() else substitute([share], {state(i): apply("max", state(i), 1e-300)})[0]
 
 
 def _finite(x: Expr) -> Expr:
@@ -71,7 +74,8 @@ def _squares(terms: list[Expr]) -> Expr:
 class _Equations:
     """In coordinates. A coloured noise is a row of its own, and part of the drift."""
 
-    def __init__(self, rows: PathRows) -> None:
+    def __init__(self, rows: PathRows, samples: np.ndarray) -> None:
+        self.per_capita = partial(_per_capita, samples=samples)
         self.rows, system, sources = rows, rows.model.system, rows.model.noise.sources
         self.white = [x for x in sources if not x.correlation_time]
         self.coloured = dict(zip(rows.own, (x for x in sources if x.correlation_time), strict=True))
@@ -79,7 +83,7 @@ class _Equations:
         for i, rate in enumerate(system.rates):
             terms = [rate + total(x.effects.get(i, ZERO) * row for row, x in self.coloured.items())]
             terms += [x.effects.get(i, ZERO) for x in self.white]
-            drift, *noise = (_per_capita(x, i) or ZERO for x in terms) if rows.logarithmic[i] else terms
+            drift, *noise = (self.per_capita(x, i) or ZERO for x in terms) if rows.logarithmic[i] else terms
             self.drift.append(drift - 0.5 * _squares(noise) if rows.logarithmic[i] else drift)
             self.noise.append(noise)
 
@@ -101,7 +105,7 @@ class _Equations:
             elif i not in rows.model.system.counters or rows.model.noise.reads(i):
                 size = apply("abs", x) + rows.scale[i]
                 near = size - 0.9 * rows.scale[i] if _fades(self, i) else size
-                relative = _squares([_per_capita(g, i) or g / near for g in noise])
+                relative = _squares([self.per_capita(g, i) or g / near for g in noise])
                 paces += _finite(total(terms)), _finite((drift / size * (SHARE / _MOVE)) ** 2 + (4 * relative) ** 2)
         return total(paces)
 
@@ -125,8 +129,8 @@ class _Equations:
         return [term + 0.5 * change for term, change in zip(terms, changes, strict=True)]
 
 
-def ito_step(rows: PathRows) -> list[Expr]:
-    equations, stream, system = _Equations(rows), Stream(rows.words), rows.model.system
+def ito_step(rows: PathRows, samples: np.ndarray) -> list[Expr]:
+    equations, stream, system = _Equations(rows, samples), Stream(rows.words), rows.model.system
     limits = [(SHARE * rows.step_scale) / apply("sqrt", equations.pace()), rows.step_scale * rows.horizon / 49]
     limits += clocked_limits(rows, [*system.rates, *rows.model.noise.graphs, *system.observables])
     now = apply("min", rows.next_mark, TIME + reduce(partial(apply, "min"), limits))
@@ -205,7 +209,7 @@ def _guess(equations: _Equations, i: int, start: Expr, h: Expr, increments: list
         return where(start + NEVER, mean + where(mean + NEVER, push, 0), start)
     if not _fades(equations, i):
         return mean + (push if rows.model.system.signed[i] else where(start, push, 0))
-    if all(shares := [_per_capita(g, i) for g in noise]):  # then its own law is lognormal
+    if all(shares := [equations.per_capita(g, i) for g in noise]):  # then its own law is lognormal
         rates = [share or ZERO for share in shares]
         exponent = total(g * dw for g, dw in zip(rates, increments, strict=True)) - 0.5 * h * _squares(rates)
         return where(mean, mean + apply("min", 0.5 * (start + mean), 1.1 * mean) * apply("expm1", exponent), 0)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from sweep.kernels.risk.ito_steps import ito_step, logarithmic_species
 from sweep.kernels.risk.jump_steps import jump_step
 from sweep.kernels.risk.path_rows import NEVER, PathRows
@@ -16,14 +18,14 @@ from sweep.structure.per_capita import per_capita_rate
 
 
 class RiskFormulas:
-    def __init__(self, model: Model, totals: int) -> None:
+    def __init__(self, model: Model, totals: int, samples: np.ndarray) -> None:
         self.whole = bool(model.noise.processes)
         if self.whole:
             self.rows = PathRows(model, [False] * model.system.size, 1)
         else:
             coloured = sum(source.correlation_time is not None for source in model.noise.sources)
-            self.rows = PathRows(model, logarithmic_species(model), coloured, totals)
-        self._outputs = {"step": jump_step(self.rows) if self.whole else ito_step(self.rows)}
+            self.rows = PathRows(model, logarithmic_species(model, samples), coloured, totals)
+        self._outputs = {"step": jump_step(self.rows) if self.whole else ito_step(self.rows, samples)}
         self._outputs |= {f"effect_{k}": self._effect(k) for k in range(len(model.system.events))}
         roots = [graph for graphs in self._outputs.values() for graph in graphs]
         used = [*roots, *(arg for node in walk(roots) if node.varies for arg in node.args)]

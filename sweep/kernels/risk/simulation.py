@@ -24,6 +24,7 @@ from sweep.native.cpu import WIDTH
 from sweep.native.libraries import launch
 from sweep.native.memory import aligned
 from sweep.structure.forcing import find_forcing
+from sweep.structure.problem import extreme_cells
 from sweep.structure.totals import Totals
 
 KERNELS = paths.follow_paths, paths.add_paths
@@ -46,14 +47,14 @@ class Simulation:
 
     @cached_property
     def formulas(self) -> RiskFormulas:
-        return RiskFormulas(self.job.model, self.totals.count)
+        return RiskFormulas(self.job.model, self.totals.count, extreme_cells(self.job))
 
     def never_lost(self) -> list[str]:
         """The species that can only approach their threshold, because it is zero."""
         model = self.job.model
         if model.noise.processes or model.system.events:
             return []
-        approaching = zip(model.species, logarithmic_species(model), strict=True)
+        approaching = zip(model.species, logarithmic_species(model, extreme_cells(self.job)), strict=True)
         return [name for name, slows in approaching if slows and self.risk.threshold.get(name) == 0]
 
     def solve(self, region: Sequence[slice], stop: np.ndarray, cores: int) -> Arrays:
