@@ -58,7 +58,7 @@ class Coordinates:
         shifted = {i for event in system.events for i, value in event.sets.items() if not per_capita_rate(value, i)}
         shifted |= set(system.counters)
         growth = [
-            None if spatial or signed or i in shifted else per_capita_rate(rate, i)
+            None if spatial or signed or i in shifted else per_capita_rate(rate, i, system.signed)
             for i, (rate, signed) in enumerate(zip(system.rates, system.signed, strict=True))
         ]
         plain = rewrite(system.rates, without_cancellation)

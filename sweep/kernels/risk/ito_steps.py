@@ -42,7 +42,8 @@ def logarithmic_species(model: Model, samples: np.ndarray) -> list[bool]:
     """`samples` is (cell, parameter), since an exponent may lie on either side of 1."""
     effects = [[source.effects.get(i, ZERO) for source in model.noise.sources] for i in range(model.system.size)]
     return [
-        not signed and all(_per_capita(x, i, samples) for x in (rate, *effects[i]))
+        not signed
+        and all(per_capita_rate(x, i, model.system.signed) and _per_capita(x, i, samples) for x in (rate, *effects[i]))
         for i, (rate, signed) in enumerate(zip(model.system.rates, model.system.signed, strict=True))
     ]
 
