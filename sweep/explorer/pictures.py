@@ -16,6 +16,8 @@ from sweep.maps import phrases
 from sweep.maps.figures.named_maps import Panel
 
 _DOTS_PER_INCH = 96  # of CSS
+# The sign of the values on such scales. matplotlib's own symlog positions would differ from one zoom to the next.
+_LOGARITHMIC = {"log": 1, "symlog": -1}
 
 
 @dataclass(frozen=True)
@@ -70,10 +72,12 @@ class Picture:
         return Side(words(axis.get_label_text()), (self.position(side, ends[0]), self.position(side, ends[1])), ticks)
 
     def position(self, side: int, value: float) -> float:
-        return float(self._axes[side].get_transform().transform([value])[0])
+        sign = _LOGARITHMIC.get(self._axes[side].get_scale())
+        return float(sign * np.log10(sign * value) if sign else value)
 
     def value(self, side: int, position: float) -> float:
-        return float(self._axes[side].get_transform().inverted().transform([position])[0])
+        sign = _LOGARITHMIC.get(self._axes[side].get_scale())
+        return float(sign * np.power(10.0, sign * position) if sign else position)
 
     def cell(self, axes: tuple[str, ...], point: tuple[float, float]) -> dict[str, int]:
         """The place along each axis of the cell that is drawn at a position."""

@@ -71,6 +71,8 @@ def test_a_zoom_gives_the_closed_form_in_finer_cells(results):
     fresh._thread.join()
     assert fresh.activity.startswith("Swept afresh at 48")
     picture = Picture(view.panel(fresh.results), view.pixels, 1, list(box.values()))
+    whole = Picture(view_of(results, "mean", "x").panel(results), view.pixels, 1, [])
+    assert picture.sides[0].ends == pytest.approx([whole.position(0, end) for end in box["h"]])  # it bounds the zoom
     for share in 0.1, 0.5, 0.77:
         point = tuple(np.interp(share, (0, 1), side.ends) for side in picture.sides)
         cell = {x: picture.panel.results[x][k] for x, k in picture.cell(view.axes, point).items()}
