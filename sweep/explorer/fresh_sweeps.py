@@ -37,7 +37,7 @@ def zoomed_job(results: Results, view: View, sides: tuple[int, ...]) -> Job:
             grid[axis] = {"start": float(low), "stop": float(high), "num": sides[view.axes.index(axis)]}
             grid[axis] |= {"scale": "log"} if part.is_log(axis) else {}
         elif axis in part.pooled or axis not in part.joint:
-            grid[axis] = entry if axis in part.pooled else [part.fixed[axis]]
+            grid[axis] = entry if axis in part.pooled else [part.settings[axis]]
     tables = {"name": safe_name(f"{part.job['name']}_zoom"), "grid": grid, "output": part.job["output"]}
     if "risk" in MAPS[view.name].needs:
         tables["risk"] = part.job["risk"]

@@ -37,7 +37,7 @@ def bifurcation_points(results: Results) -> Points:
     names = results["axis"].tolist()
     kind, at, state, l1, curve = (results[f"bifurcation_{x}"] for x in ("kind", "at", "state", "l1", "curve"))
     first, weight = np.arange(len(kind)), np.zeros(len(kind))
-    for name, value in results.fixed.items():
+    for name, value in results.settings.items():
         column = at[:, names.index(name)]
         offsets = np.where(np.isclose(column, value, rtol=1e-12, atol=0), 0, column - value)
         if offsets.any():

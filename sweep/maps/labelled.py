@@ -8,7 +8,7 @@ from sweep.errors import InputError
 from sweep.flags import BifurcationKind
 from sweep.maps.stored_results import Results
 from sweep.model.messages import shown, suggestion
-from sweep.store.schema import POINT
+from sweep.store.schema import POINT, stored_name
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,27 +38,21 @@ def curves(ds: "xr.Dataset", kind: str | None = None) -> "list[xr.Dataset]":
     """
     import xarray as xr
 
-    Results(ds).require("a list of curves", "bifurcations")
+    results = Results(ds)
+    results.require("a list of curves", "bifurcations")
     if kind not in (None, *(known := [code.name.lower() for code in BifurcationKind])):
         raise InputError(f"{shown(kind)} is not a kind of bifurcation. {suggestion(str(kind), known)}")
-    kinds, numbers, at = (
-        words(ds["bifurcation_kind"]).values,
-        ds["bifurcation_curve"].values,
-        ds["bifurcation_at"].values,
-    )
-    names = [
-        name
-        for name in ("state", "l1", "frequency", "period")
-        if POINT in getattr(ds.get(f"bifurcation_{name}"), "dims", ())
-    ]
-    whole = xr.Dataset(
-        {name + "_" * (name in ds["axis"].values): ds[f"bifurcation_{name}"].variable.compute() for name in names},
-        {"species": ds["species"].values}
-        | {axis: (POINT, at[:, k]) for k, axis in enumerate(ds["axis"].values.tolist())},
-    )
+    kinds, numbers, at = (results[f"bifurcation_{name}"] for name in ("kind", "curve", "at"))
+    axes, variables = results["axis"].tolist(), {}
+    for name in "state", "l1", "frequency", "period":
+        if results.holds(declared := f"bifurcation_{name}"):
+            variable = ds.variables[stored_name(declared, axes)]
+            variables[stored_name(name, axes)] = variable.compute().transpose(POINT, ...)
+    coordinates = {axis: (POINT, values) for axis, values in zip(axes, at.T, strict=True)}
+    whole = xr.Dataset(variables, {"species": results.species} | coordinates)
     firsts = np.flatnonzero((numbers < 0) | (np.diff(numbers, prepend=-1) != 0))
     spans = map(slice, firsts, [*firsts[1:], len(numbers)])
-    found = [whole.isel({POINT: span}).assign_attrs(kind=str(kinds[span.start])) for span in spans]
+    found = [whole.isel({POINT: span}).assign_attrs(kind=known[kinds[span.start]]) for span in spans]
     return [curve for curve in found if kind in (None, curve.attrs["kind"])]
 
 
@@ -78,5 +72,5 @@ def table(ds: "xr.Dataset", *by: str) -> "pd.DataFrame":
     part = part.assign_coords({name: ds[name] for name in rows if name not in part.dims})
     frame = (part if rows else part.expand_dims(POINT)).to_dataframe(rows or None).reset_index(drop=not rows)
     for name in {"attractor", "equilibrium"}.intersection(by):
-        frame = frame[frame[f"{name}_kind"] != "none"]
+        frame = frame[~frame[f"{name}_kind"].isin(("none", "nan"))]  # unused, or masked by `where`
     return frame.reset_index(drop=True)

@@ -1,11 +1,11 @@
 """What a manager asks of a store: the yield, how much of it is safe, and whether killing more leaves more."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.flags import AttractorKind, Regime
+from sweep.flags import AttractorKind, Evidence, Regime
 from sweep.maps import risks
 from sweep.maps.branches import follow, links
 from sweep.maps.cell_measures import equilibria_known, mean_over_starts
@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # a run's figure does without it
 
 # Means on aperiodic attractors are averages over a finite time. Smaller relative changes than this may be chance.
 _SAMPLING_ERROR = 0.05
+_ROUNDING = 1e-7  # of a mean at the usual tolerance. One that changes less does not depend on the axis.
 USUAL_CHANCE = 0.95
 
 
@@ -82,6 +83,8 @@ def path_yields(results: Results, observable: str, risk: float) -> Fields:
     if not 0 <= (risk := as_number("risk", risk)) <= 1:
         raise InputError(f"the risk is {risk:g}. Give a number from 0 to 1, such as 0.05.")
     place = _place_of(results, observable)
+    if observable not in results.model.get("observables", ()):
+        raise InputError(f"random paths have no mean of {observable}, a counter's rate. Write it under [observables].")
     means = risks.pooled(
         results, lambda part: {"risk": part["collapse_risk"], "yield": part["path_observable_mean"][..., place]}
     )
@@ -167,8 +170,9 @@ def hydra_effect(
     mortality it is and in which direction. For any other axis name the `species`: a larger value then kills more.
     `of` is "attractors" (the default, if stored), or "equilibria" for the stable equilibria with diffusion left aside.
 
-    Each attractor is followed into the neighbouring cells, so a jump to another is never taken for a slope. Of several
-    slopes in a cell this is the largest. It is NaN where the species is absent or the slope cannot be told.
+    Each attractor is followed into the neighbouring cells, so a jump to another is never taken for a slope, and nor is
+    the corner where a species is lost or a cycle begins. Of several slopes in a cell this is the largest. It is NaN
+    where the species is absent or the slope cannot be told.
     """
     return hydra_slope(Results(ds), parameter, species, of)
 
@@ -191,48 +195,67 @@ def hydra_slope(results: Results, parameter: str | None, species: str | None, of
         raise InputError(
             f"the rows of the joint axis {parameter} are not neighbours, so it has no slope. Name another."
         )
-    if len(results[parameter]) < 2:
+    if len(results.in_order(parameter)) < 2:
         raise InputError(f"a slope needs at least two values of {parameter}. Sweep it over a range.")
     declared = results.model.get("mortality", {}).get(parameter, {})
     species = declared.get("species") if species is None else species
     if species is None:
         raise InputError(f"the model does not say whose mortality {parameter} is. Name the species too.")
     place, dimension = results.place_of(species), results.axes.index(parameter)
-    states, present, aperiodic = (np.moveaxis(array, dimension, 0) for array in _states(results, of))
-    slope = _slopes(states, aperiodic, results, parameter, place) * declared.get("direction", 1)
-    largest = np.moveaxis(greatest(slope, present[..., place]), 0, dimension) + 0.0
+    slots = _Slots(*(np.moveaxis(array, dimension, 0) for array in _slots(results, of)))
+    slope = _slopes(slots, results, parameter, place) * declared.get("direction", 1)
+    largest = np.moveaxis(greatest(slope, slots.present[..., place]), 0, dimension) + 0.0
     field = results.field(largest, "hydra_effect", f"slope of mean {species} against its mortality through {parameter}")
     return field.assign_attrs(parameter=parameter, species=species)
 
 
-def _states(results: Results, of: str | None) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The mean state in each slot, who is present there, and whether the mean is only an estimate."""
+class _Slots(NamedTuple):
+    """The attractors or the stable equilibria of each cell."""
+
+    means: np.ndarray  # by species too
+    present: np.ndarray  # likewise
+    resting: np.ndarray
+    error: np.ndarray  # of the means, relative to them, where that is more than rounding
+
+
+def _slots(results: Results, of: str | None) -> _Slots:
     of = of or ("attractors" if results.has("attractors") else "equilibria")
     if of not in ("attractors", "equilibria"):
         raise InputError(f'of is {shown(of)}. Give "attractors" or "equilibria".')
     results.require("the hydra effect", of)
     if of == "attractors":
-        used, states, present = results.attractors, results["attractor_mean"], results.persists
-        aperiodic = np.isin(results["attractor_kind"], (AttractorKind.CHAOTIC, AttractorKind.QUASIPERIODIC))
+        used, means, present = results.attractors, results["attractor_mean"], results.persists
+        resting, error = results["attractor_kind"] == AttractorKind.EQUILIBRIUM, _error_of_means(results)
     else:
         used = results.stable & equilibria_known(results)[..., None]
-        states, present, aperiodic = results["equilibria"], results.present, np.zeros_like(used)
+        means, present, resting, error = results["equilibria"], results.present, used, np.zeros(used.shape)
     # Matching costs the square of the number of slots, so only those in use are kept.
-    slots = np.argsort(~used, axis=-1, kind="stable")[..., : max(used.sum(-1).max(), 1)]
-    states = np.where(used[..., None], states, np.nan)
-    states, present = (np.take_along_axis(array, slots[..., None], -2) for array in (states, present))
-    return states, present, np.take_along_axis(aperiodic, slots, -1)
+    kept = np.argsort(~used, axis=-1, kind="stable")[..., : max(used.sum(-1).max(), 1)]
+    means, present = (
+        np.take_along_axis(x, kept[..., None], -2) for x in (np.where(used[..., None], means, np.nan), present)
+    )
+    return _Slots(means, present, *(np.take_along_axis(x, kept, -1) for x in (resting, error)))
 
 
-def _slopes(states: np.ndarray, aperiodic: np.ndarray, results: Results, axis: str, species: int) -> np.ndarray:
+def _error_of_means(results: Results) -> np.ndarray:
+    """An equilibrium that was solved for is exact, whatever the tolerance of the steps."""
+    kinds, integrated = results["attractor_kind"], 10 * results.job["solver"]["tolerance"]
+    solved = kinds == AttractorKind.EQUILIBRIUM
+    if results.holds("attractor_evidence"):
+        solved &= results.newer("attractor_evidence") != Evidence.OBSERVED
+    aperiodic = np.isin(kinds, (AttractorKind.CHAOTIC, AttractorKind.QUASIPERIODIC))
+    return np.select([aperiodic, ~solved], [_SAMPLING_ERROR, integrated * (integrated > _ROUNDING)], 0)
+
+
+def _slopes(slots: _Slots, results: Results, axis: str, species: int) -> np.ndarray:
     """d mean / d axis for each cell and slot: second order inside a branch, and one-sided at its ends."""
-    ahead, behind = links(results.without_tallies(states), results.spread(axis))
-    mean = np.where(np.isinf(states[..., species]), np.nan, states[..., species])
-    change = follow(mean[1:], ahead) - mean[:-1]
-    estimated = aperiodic[:-1] | (follow(aperiodic[1:], ahead) == 1)
-    change[estimated & (np.abs(change) < _SAMPLING_ERROR * np.abs(mean[:-1]))] = np.nan
-    # A mean that does not depend on the axis at all must not show a hydra effect through its rounding.
-    change[np.abs(change) <= 10 * results.job["solver"]["tolerance"] * np.abs(mean[:-1])] = 0
+    ahead, behind = links(results.without_tallies(slots.means), results.spread(axis))
+    mean = np.where(np.isinf(slots.means[..., species]), np.nan, slots.means[..., species])
+    change, size = follow(mean[1:], ahead) - mean[:-1], np.abs(mean[:-1])
+    for trait in slots.resting, *np.moveaxis(slots.present, -1, 0):  # where one changes, the mean has a corner
+        change[follow(trait[1:], ahead) != trait[:-1]] = np.nan
+    change[np.abs(change) < np.fmax(slots.error[:-1], follow(slots.error[1:], ahead)) * size] = np.nan
+    change[np.abs(change) <= min(10 * results.job["solver"]["tolerance"], _ROUNDING) * size] = 0
     steps = np.diff(results[axis]).reshape(-1, *[1] * (mean.ndim - 1))
     after, before = np.full((2, *mean.shape), np.nan)
     after[:-1] = change / steps

@@ -43,7 +43,7 @@ def member_starts(cell: Results) -> np.ndarray:
 
 def _fixed_grid(results: Results) -> dict[str, Any]:
     """As axes of one value, which need the same machine code as the store's job."""
-    return {axis: [x] for axis, x in results.fixed.items() if axis not in results.joint}
+    return {axis: [x] for axis, x in results.settings.items() if axis in results.job["grid"]}
 
 
 def trajectories(

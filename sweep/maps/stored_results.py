@@ -15,7 +15,7 @@ from sweep.job.ties import Ties, read_ties
 from sweep.model.messages import shown, suggestion
 from sweep.model.model import Model
 from sweep.store.plain_dataset import PlainDataset
-from sweep.store.schema import GRID, VARIABLES, stored_name
+from sweep.store.schema import GRID, VARIABLES, Variable, stored_name
 from sweep.store.tiling import Region, blocks_of
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ _WITNESS = {
 
 
 class Results:
-    """The Dataset may have been sliced, reversed or transposed with xarray. Each variable is read at most once."""
+    """xarray may have sliced, masked, reversed or transposed the grid. Each variable is read at most once."""
 
     def __init__(self, ds: "xr.Dataset | PlainDataset", picks: Mapping[str, float] | None = None) -> None:
         if not _is_dataset(ds) or "job" not in ds.attrs:
@@ -66,7 +66,8 @@ class Results:
         """The variable with the grid's axes first, in the job's order."""
         if name not in self._read:
             if name not in self.ds:
-                raise InputError(f"the Dataset has no variable {name}. Give the whole of what sweep.open returns.")
+                remedy = "Select without drop=True" if name in self.job["grid"] else "Give all that sweep.open returns"
+                raise InputError(f"the Dataset has no variable {name}. {remedy}.")
             self._read[name] = self.part(name, {})
         return self._read[name]
 
@@ -74,11 +75,29 @@ class Results:
         """A variable at one place along some dimensions, read anew."""
         if isinstance(self.ds, PlainDataset):
             return self.ds.isel(places)[name].values
-        variable = self.ds.variables[name].isel(places)
-        if name not in self.job["grid"] and (declared := VARIABLES.get(name.rstrip("_"))):
-            order = [x for d in declared.dimensions for x in (self.axes if d == GRID else [d])]
-            variable = variable.compute().transpose(*(d for d in order if d in variable.dims))
-        return variable.values
+        variable = self.ds.variables[name]
+        if name in self.ds.coords or not (declared := VARIABLES.get(name.rstrip("_"))):
+            return variable.isel(places).values
+        order = self._dimensions(declared, variable.sizes)
+        values = variable.isel(places).compute().transpose(*(d for d in order if d not in places)).values
+        if values.dtype.kind == "f" and declared.dtype != "float64":  # as `where` leaves codes; masked ones are pending
+            values = np.nan_to_num(values, nan=declared.fill)
+            if (values % 1).any():
+                raise InputError(f"the codes of {name} have been averaged or interpolated. Select cells instead.")
+            return values.astype(declared.dtype)
+        return values
+
+    def _dimensions(self, declared: Variable, sizes: Mapping[Any, int]) -> list[str]:
+        """Maps reduce arrays by position, so with other dimensions or fewer slots they would be silently wrong."""
+        absent = {GRID} if "space" in self.job and "position" in sizes else {GRID, "position"}
+        order = self.axes * (GRID in declared.dimensions) + [d for d in declared.dimensions if d not in absent]
+        whole = {"attractor": self.job["output"]["attractor_slots"]}
+        for dimension in [*order, *sizes]:
+            if dimension not in order:
+                raise InputError(f"{declared.name} has gained the dimension {dimension}. Select with sel or isel only.")
+            if dimension not in sizes or sizes[dimension] < whole.get(dimension, 0):
+                raise InputError(f"{declared.name} is needed for every {dimension}. Select along the grid's axes only.")
+        return order
 
     def holds(self, name: str) -> bool:
         """Whether the store has this variable, and not just an axis of its name."""
@@ -113,8 +132,9 @@ class Results:
 
     @property
     def settings(self) -> dict[str, float]:
-        """The value of each parameter and start that those axes move."""
-        return {name: float(self[name]) for axis in self.fixed for name in self.joint.get(axis, [axis])}
+        """The value of each parameter and start that those axes move. It is refused if one has been dropped."""
+        axes = (axis for axis in self.job["grid"] if axis not in self.axes)
+        return {name: float(self[name]) for axis in axes for name in self.joint.get(axis, [axis])}
 
     @property
     def pooled(self) -> list[str]:
@@ -123,7 +143,7 @@ class Results:
 
     @property
     def observables(self) -> list[str]:
-        return self["observable"].tolist() if "observable" in self.ds.sizes else []
+        return self["observable"].ravel().tolist() if "observable" in self.ds else []
 
     @cached_property
     def signed(self) -> np.ndarray:
@@ -159,6 +179,13 @@ class Results:
         if not self.counters.any():
             return present
         return np.where(self.counters, present[..., ~self.counters].any(-1, keepdims=True), present)
+
+    def in_order(self, axis: str) -> np.ndarray:
+        """The axis' values, for what takes its cells to be neighbours."""
+        steps = np.diff(self[axis])
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise InputError(f"the values of {axis} are out of order, or repeat. Select each once, and sortby them.")
+        return self[axis]
 
     def is_log(self, axis: str) -> bool:
         return self.ds[axis].attrs.get("scale") == "log"

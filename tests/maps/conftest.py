@@ -20,7 +20,7 @@ PAIR = {
 
 
 def _pending(grid, model=None):
-    job = Job(Model(**PAIR | (model or {})), grid=grid)
+    job = Job(Model(**PAIR | (model or {})), grid=grid, output={"attractor_slots": 3})
     coordinates = {axis.name: (axis.name, axis.values, {"scale": axis.scale}) for axis in job.axes}
     coordinates |= {"species": list(job.model.species), "observable": observable_names(job.model)}
     sizes = dict(zip(grid, job.shape, strict=True)) | {"species": len(job.model.species), "member": job.members}

@@ -27,11 +27,19 @@ def test_each_curve_has_its_axes(ds):
     np.testing.assert_allclose(invasion.state.sel(species="x"), invasion.K, rtol=1e-8)
     assert sorted(curve.kind for curve in curves(ds)) == ["hopf", "transcritical"]
     assert curves(ds, "homoclinic") == []
+    assert curves(ds.transpose(), "hopf")[0].identical(hopf)
     with pytest.raises(sweep.InputError, match="hopf"):
         curves(ds, "Hopf")
 
 
+@pytest.mark.parametrize("name", ["regime", "phase"])
+def test_a_slice_that_has_lost_its_place_is_refused(ds, name):
+    with pytest.raises(sweep.InputError, match="Select without drop"):
+        sweep.plot(ds.sel(d=0.2, drop=True), name, ax=Figure().add_subplot())
+
+
 def test_tables_are_tidy(ds):
+    assert len(table(ds.where(ds.K > 2), "attractor")) == 2
     assert table(ds)[["K", "d", "regime"]].values.tolist()[2] == [1, 0.1, "stable_coexistence"]
     rows = table(ds, "attractor", "species")
     assert len(rows) == 12

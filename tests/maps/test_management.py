@@ -65,6 +65,28 @@ def test_a_jump_between_attractors_is_not_a_slope(pending, settle):
     np.testing.assert_allclose(hydra_effect(settle(ds, (1, np.where(q < 0.5, 2, 5) - q, 1, 0))), -1)
 
 
+def test_the_corner_where_a_species_is_lost_is_not_a_slope(pending, settle):
+    ds = pending({"p": span(0.05, 1.25, 5)})
+    p = ds.p.values
+    # The predator holds its prey at 0.5 until it starves, at p = 0.5.
+    settle(ds, (np.minimum(0.5, 1 - p).clip(0), (0.5 - p).clip(0), 1, 0))
+    np.testing.assert_allclose(hydra_effect(ds), [0, 0, -1, -1, np.nan])
+
+
+def test_a_loose_tolerance_blurs_only_what_was_integrated(pending, settle):
+    ds = pending({"q": span(0, 1e-3, 5)})
+    ds.attrs["job"] = ds.job.replace('"tolerance": 1e-08', '"tolerance": 1e-04')
+    np.testing.assert_allclose(hydra_effect(settle(ds, (1, 1 + ds.q, 1, 0))), 1)
+    ds.attractor_kind[:, 0] = AttractorKind.CYCLE
+    assert hydra_effect(ds).isnull().all()
+
+
+def test_masked_cells_are_undecided_and_not_collapses(pending, settle):
+    ds = pending({"p": span(0, 10, 11)})
+    best = best_safe_yield(settle(ds, (1, ds.p < 9, 1, ds.p)).where((ds.p < 5) | (ds.p > 7)).where(ds.p != 8))
+    assert (best.value, best.margin[0], best.undecided) == (4, 5, 4)
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_slopes_do_not_depend_on_the_order_of_slots(pending, settle, seed):
     ds = pending({"q": span(0, 1, 41)})
@@ -92,6 +114,12 @@ def test_neither_rounding_nor_sampling_error_is_a_hydra_effect(pending, settle):
         (lambda ds: hydra_effect(ds, "s", "x", of="cycles"), "equilibria"),
         (lambda ds: long_run_yield(ds, "yeild"), "Did you mean 'yield'"),
         (lambda ds: long_run_yield(xr.Dataset()), "sweep.open"),
+        (lambda ds: long_run_yield(ds.isel(member=0)), "every member"),
+        (lambda ds: long_run_yield(ds.isel(attractor=[0])), "every attractor"),
+        (lambda ds: long_run_yield(ds.sel(observable="yield")), "every observable"),
+        (lambda ds: long_run_yield(ds.rename(s="size")), "gained the dimension size"),
+        (lambda ds: long_run_yield(ds.assign(regime=ds.regime + 0.5)), "averaged"),
+        (lambda ds: hydra_effect(ds.isel(s=[0, 1, 0]), "s", "x"), "out of order"),
     ],
 )
 def test_refusals(pending, ask, message):

@@ -42,6 +42,8 @@ def test_the_chance_of_persistence(harvest, monkeypatch):
     assert set(found.coords) == {"h", "K"}
     assert pytest.approx(np.tile(((5 - harvest.h.values) / 4).clip(0, 1), (2, 1))) == found.chance.values.T
     assert not found.undecided.any()
+    given = coexistence_chance(harvest.isel(h=[32]).where((harvest.r > 3).compute(), drop=True))
+    assert given.chance.values == pytest.approx(0.5)  # r > 4, given r > 3
 
 
 @pytest.mark.parametrize(("chance", "harvest_rate"), [(1, 1), (0.95, 1.125), (0.9375, 1.25), (0.1, 1.375)])

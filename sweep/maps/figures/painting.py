@@ -35,7 +35,7 @@ def frame(ax: Axes, results: Results) -> list[np.ndarray]:
     """Set up the horizontal and then the vertical for the grid's axes. Returns their cells' edges."""
     edges = []
     for side, axis in zip("xy", results.axes, strict=False):
-        edges.append(cell_edges(results[axis], results.is_log(axis)))
+        edges.append(cell_edges(results.in_order(axis), results.is_log(axis)))
         if not results.is_log(axis):
             tidy_ticks(ax, side)
             if len(results[axis]) <= 6 and np.abs(np.diff(results[axis])).min() > np.ptp(edges[-1]) / 8:
