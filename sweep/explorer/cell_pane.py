@@ -26,16 +26,16 @@ class CellPane:
         self._portrait.plot.on_event(events.Tap, self._start_there)
         self._legend, self._remark = markup_block("cell legend"), text_block("remark")
         self._report = text_block("report", **{"white-space": "pre-wrap", "font-size": "12px", "overflow-y": "auto"})
+        self._report.update(sizing_mode="stretch_width", min_width=160)
         plots = [frame.plot for frame in (self._portrait, *self._strips)]
-        self.columns = models.Column(*plots, self._legend, self._remark), self._report
+        self.columns = models.Column(*plots, self._remark, self._legend), self._report
 
-    def fit(self, width: float, height: float, sharpness: float, map_width: int) -> None:
-        """To a window. The report goes below the map if there is no room beside it."""
+    def fit(self, width: float, height: float, sharpness: float) -> None:
+        """To a window. The report takes the width that is left, or goes below the map if that is too little."""
         self._sharpness = sharpness
-        self._pixels = int(np.clip(0.24 * width, 280, 520)), int(np.clip(height - 170, 420, 900))
+        self._pixels = int(np.clip(0.24 * width, 200, 520)), int(np.clip(height - 170, 420, 900))
         self._legend.width = self._remark.width = self._pixels[0] + 66
-        rest = int(width) - map_width - self._pixels[0] - 260
-        self._report.update(width=rest if rest >= 240 else map_width, max_height=int(max(height - 30, 400)))
+        self._report.max_height = int(max(height - 30, 400))
 
     def inspect(self, chosen: Results) -> None:
         ds: Any = chosen.ds

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sweep.maps import phrases
 from sweep.maps.figures import legends
 from sweep.maps.figures.inspection import cell_panels
 from sweep.maps.figures.named_maps import MAPS
+from sweep.maps.figures.painting import note
 from sweep.maps.figures.phase_portrait import phase_portrait
 from sweep.maps.reruns import member_starts, trajectories
 from sweep.maps.stored_equations import Equations
@@ -38,6 +40,9 @@ class CloseUp:
         )
         each = min(max((height // 2 if portrait else height) // len(strips) - 50, 60), 180)
         self.strips = [Picture(panel, (width, each), sharpness, []) for panel in strips]
+        for upper, lower in pairwise(self.strips):
+            if upper.sides[0].label == lower.sides[0].label:
+                upper.sides[0] = replace(upper.sides[0], label="")
 
     def full_portrait(self) -> Picture:
         assert self.portrait
@@ -54,7 +59,10 @@ class CloseUp:
     def legend(self) -> str:
         pictures = filter(None, [self.portrait, *self.strips])
         bars = "".join(picture.legend() for picture in self.strips if not picture.entries)
-        return bars + legend_markup([x for picture in pictures for x in picture.entries], None, self._sharpness)
+        entries = [x for picture in pictures for x in picture.entries]
+        if self.portrait and self.portrait.panel.note:
+            entries.insert(0, note(f"the portrait is {self.portrait.panel.note}"))
+        return bars + legend_markup(entries, None, self._sharpness)
 
     def follow(self, point: tuple[float, float]) -> str:
         """Add the trajectory from a position in the portrait. Species that it does not show start as member 0 does."""

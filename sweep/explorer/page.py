@@ -81,14 +81,14 @@ class Page:
         controls = models.Row(self._name, self._subject, self._axes, self._whole)
         left = [controls, *self._sliders.values(), self._title, self._reading, self._map.plot, self._legend]
         columns = models.Column(*left, self._status, self._job), *self._cell.columns
-        return models.Row(*columns, styles={"flex-wrap": "wrap"}, margin=6)
+        return models.Row(*columns, styles={"flex-wrap": "wrap"}, margin=6, sizing_mode="stretch_width")
 
     def _begin(self, width: float, height: float, sharpness: float) -> None:
         self._sharpness = float(np.clip(sharpness, 1, 2))
-        across, up = int(np.clip(0.36 * width, 420, 800)), int(np.clip(height - 300, 280, 720))
+        across, up = int(np.clip(0.36 * width, 350, 800)), int(np.clip(height - 300, 280, 720))
         for div in self._title, self._reading, self._legend, self._status:
             div.width = across + 66
-        self._cell.fit(width, height, self._sharpness, across)
+        self._cell.fit(width, height, self._sharpness)
         self._view = View("", "", (), {}, (across, up))
         self._wishes.ask("map", partial(first_map, self._results), self._listen, self._clear)
 

@@ -16,6 +16,7 @@ from sweep.maps import phrases
 from sweep.maps.figures.named_maps import Panel
 
 _DOTS_PER_INCH = 96  # of CSS
+_LETTER = 5.5  # pixels, on average
 # The sign of the values on such scales. matplotlib's own symlog positions would differ from one zoom to the next.
 _LOGARITHMIC = {"log": 1, "symlog": -1}
 
@@ -69,7 +70,10 @@ class Picture:
         if isinstance(formatter := axis.get_major_formatter(), FuncFormatter):
             labels = list(map(words, formatter.format_ticks(values)))
         ticks = {self.position(side, x): text for x, text in zip(values, labels, strict=True) if low <= x <= high}
-        return Side(words(axis.get_label_text()), (self.position(side, ends[0]), self.position(side, ends[1])), ticks)
+        label = words(axis.get_label_text())
+        if len(label) * _LETTER > self.pixels[side] + 20:  # the name without its meaning is better than half of that
+            label = label.partition(": ")[0]
+        return Side(label, (self.position(side, ends[0]), self.position(side, ends[1])), ticks)
 
     def position(self, side: int, value: float) -> float:
         sign = _LOGARITHMIC.get(self._axes[side].get_scale())

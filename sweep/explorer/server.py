@@ -28,6 +28,11 @@ _LOOPBACK = "127.0.0.1"
 _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
 
 
+def _worth_saying(record: logging.LogRecord) -> bool:
+    """A page that is closed in the middle of a zoom is written to until Bokeh ends its session."""
+    return "connection was closed" not in record.getMessage()
+
+
 class _NothingFromOutside(OutputTransform):
     def transform_first_chunk(self, status_code: int, headers: Any, chunk: bytes, finishing: bool) -> Any:
         headers["Content-Security-Policy"] = _POLICY
@@ -61,6 +66,7 @@ class Explorer:
         self._source = source
         self._pages: set[Page] = set()
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
+        logging.getLogger("bokeh.server.views.ws").addFilter(_worth_saying)
         started: Future[None] = Future()
 
         async def serve() -> None:
