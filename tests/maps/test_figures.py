@@ -69,6 +69,26 @@ def test_every_cell_is_drawn_where_it_belongs(pending, axis, order):
     assert len(labels(figure)) == len(Regime)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_short_log_axis_has_ticks(pending, sign):
+    figure = plot(pending({"p": {"values": sign * np.geomspace(0.15, 1.5, 9), "scale": "log"}}), "regime")
+    ticks = figure.axes[0].get_xticks() * sign
+    assert sorted(ticks[(ticks > 0.15) & (ticks < 1.5)]) == pytest.approx([0.2, 0.5, 1])
+    assert_tidy(figure)
+
+
+def test_a_line_does_not_magnify_rounding(pending, settle):
+    ds = settle(pending({"p": [1, 2, 3]}), (2 + np.array([0, 1e-9, -1e-9]), 1, 1, 0))
+    assert plot(ds, "mean:x").axes[0].get_ylim() == pytest.approx((1.8, 2.2))
+
+
+def test_a_yield_that_is_not_known_to_be_safe_does_not_look_it(pending, settle):
+    ds = settle(pending({"p": [1, 2, 3]}), (1, 1, 1, [1, 2, 3]))
+    ds.regime[2] = Regime.DIVERGED  # a probe did
+    said = set(labels(plot(ds, "yield")))
+    assert {"not known to be safe", "(1 undecided cell left out)", "best safe yield: 2 at p = 2"} < said
+
+
 def test_further_axes_are_sliced_and_the_title_says_where(pending):
     ds = pending({"p": [1, 2], "q": [1, 2], "s": [10, 20, 30]})
     ds.regime[:, :, 1], ds.regime[:, :, 2] = Regime.EXTINCTION, Regime.PARTIAL

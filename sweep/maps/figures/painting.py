@@ -19,6 +19,7 @@ from sweep.maps.stored_results import Results
 
 Legend = list[Artist]
 Gaps = tuple[np.ndarray, Mapping[int, Key]]  # for each cell, the code of why it may have no value; and their keys
+_ROUNDING = 1e-7  # of the values. A smaller range must not be drawn as structure.
 
 
 def cell_edges(centres: np.ndarray, log: bool = False) -> np.ndarray:
@@ -40,20 +41,21 @@ def frame(ax: Axes, results: Results) -> list[np.ndarray]:
             tidy_ticks(ax, side)
             if len(results[axis]) <= 6 and np.abs(np.diff(results[axis])).min() > np.ptp(edges[-1]) / 8:
                 ax.set(**{f"{side}ticks": results[axis]})  # round numbers between so few would be values never run
-        elif edges[-1][0] > 0:
-            getattr(ax, f"set_{side}scale")("log")
-            if edges[-1].max() < 100 * edges[-1].min():  # matplotlib would write 3×10⁰, and as often as it can
-                _plain_log_ticks(getattr(ax, f"{side}axis"), results[axis])
         else:
-            getattr(ax, f"set_{side}scale")("symlog", linthresh=np.abs(edges[-1]).min())
+            sizes = np.abs(edges[-1])
+            scale = {"value": "log"} if edges[-1][0] > 0 else {"value": "symlog", "linthresh": sizes.min()}
+            getattr(ax, f"set_{side}scale")(**scale)
+            if sizes.max() < 100 * sizes.min():  # matplotlib would write 3×10⁰ as often as it can, or below 0 nothing
+                _plain_log_ticks(getattr(ax, f"{side}axis"), results[axis])
         ax.set(**{f"{side}lim": (edges[-1].min(), edges[-1].max()), f"{side}label": axis_label(results, axis)})
     return edges
 
 
 def _plain_log_ticks(side: Any, values: np.ndarray) -> None:
-    wide = values.max() > 4 * values.min()
-    locator = LogLocator(subs=(1, 2, 5)) if wide else MaxNLocator(4)
-    side.set_major_locator(FixedLocator(values.tolist()) if len(values) <= 6 else locator)
+    low, high = np.abs(values).min(), np.abs(values).max()
+    locator = LogLocator(subs=(1, 2, 5), numticks=9) if high > 4 * low else MaxNLocator(4)
+    ticks = values if len(values) <= 6 else np.sign(values[0]) * np.asarray(locator.tick_values(low, high))
+    side.set_major_locator(FixedLocator(ticks.tolist()))
     side.set_major_formatter(StrMethodFormatter("{x:.4g}"))
     side.set_minor_formatter(NullFormatter())
 
@@ -151,10 +153,13 @@ def _paint_line(
         ax.set_yscale("log")
     else:
         tidy_ticks(ax, "y")
+        known = values[np.isfinite(values)]
         if norm.vmin is not None and norm.vmax is not None and norm.vmin < 0 <= norm.vmax:
             ax.axhline(0, color=BLACK, linewidth=0.5)
         elif (norm.vmin, norm.vmax) == (0, 1):
             ax.set_ylim(-0.05, 1.05)
+        elif known.size and np.ptp(known) <= _ROUNDING * np.abs(known).max():
+            ax.set_ylim(norm.vmin, norm.vmax)
     ax.set_ylabel(plain(label, 26, 3))
     return legend
 
@@ -226,7 +231,7 @@ def natural_norm(values: np.ndarray, log: bool = False) -> Normalize:
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 2.0)
     if log and 0 < 100 * low < high:
         return LogNorm(max(low, high * 1e-8), high)
-    if high - low <= 1e-7 * max(abs(low), abs(high)):  # rounding must not be drawn as structure
+    if high - low <= _ROUNDING * max(abs(low), abs(high)):
         low, high = low - (abs(low) or 1) / 10, high + (abs(high) or 1) / 10
     return Normalize(low, high)
 

@@ -182,10 +182,9 @@ def long_run_yield(ax: Axes, results: Results, subject: str) -> Legend:
     yields, pooled = management.pooled_yields(results, observable, chance), bool(results.pooled)
     averaged = " and ".join(["rows"] * pooled + ["starts"] * (results.ds.sizes["member"] > 1))
     gaps = pooled_gaps(yields["pending"] > 0) if pooled else cell_gaps(results, "not known")
-    results, values = other_axes(results), np.where(yields["pending"] > 0, np.nan, yields["expected"])
-    legend = paint_values(
-        ax, results, values, f"long-run {observable}" + f", averaged over {averaged}" * bool(averaged), gaps
-    )
+    results, yields["expected"] = other_axes(results), np.where(yields["pending"] > 0, np.nan, yields["expected"])
+    label = f"long-run {observable}" + f", averaged over {averaged}" * bool(averaged)
+    legend = paint_values(ax, results, yields["expected"], label, gaps)
     if not results.axes:
         return legend
     risk = f"safe in under {100 * chance:g} % of rows" if pooled else "a species can be lost"
@@ -198,7 +197,11 @@ def mark_best_yield(
     """With the cells that are not safe, and the nearest of them."""
     flat = len(results.axes) == 1
     legend = hatch(ax, results, yields["collapse"], unsafe, "////", "#BBBBBB")
+    doubtful = ~yields["safe"] & ~yields["collapse"] & np.isfinite(yields["expected"])
+    legend += hatch(ax, results, doubtful, "not known to be safe", "xxx", legends.ROSE)
     best = management.best_of(results, yields)
+    if undecided := best["undecided"]:
+        legend.append(note(f"{undecided:,} undecided cell{'s' * (undecided > 1)} left out"))
     value, at, collapse = best["value"], best["at"], best["collapse_at"]
     if np.isnan(value):
         return [*legend, note(f"no cell is {'safe enough' if by_chance else 'sure to keep every species'}")]
@@ -209,7 +212,7 @@ def mark_best_yield(
         *([at[0], value] if flat else at), "*", markersize=12, label=plain(caption, 80), zorder=7, **style
     )
     if np.isnan(collapse).any():
-        return [*legend, note("no cell is too unsafe" if by_chance else "no species is lost on this grid")]
+        return [*legend, note("no cell is known to be unsafe" if by_chance else "no cell is known to lose a species")]
     ends = np.array([[at[0], value], [collapse[0], value]] if flat else [at, collapse])
     ax.plot(*ends.T, color=legends.VERMILION, linewidth=1.5, scalex=False, scaley=False, zorder=5)
     where = phrases.place(dict(zip(results.axes, collapse, strict=True)))
