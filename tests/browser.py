@@ -72,6 +72,10 @@ class Browser:
     def press(self, name):
         self.driver.execute_script(f"{_MODEL} Bokeh.index.find_one(model).button_el.click()", name)
 
+    def width(self, name, selector):
+        part = "Bokeh.index.find_one(model).shadow_el.querySelector(arguments[1])"
+        return self.driver.execute_script(f"{_MODEL} return {part}.offsetWidth", name, selector)
+
     def errors(self):
         return [entry["message"] for entry in self.driver.get_log("browser") if entry["level"] == "SEVERE"]
 

@@ -14,7 +14,8 @@ def text_block(name: str, text: str = "", **styles: str) -> Any:
 
 def markup_block(name: str) -> Any:
     """Users' text must be escaped before it goes in."""
-    return Div(name=name, disable_math=True, styles={"font-size": "12px"}, margin=(2, 5))
+    wide = ":host > div { width: 100% }"  # or a colour bar would be only as long as its label
+    return Div(name=name, disable_math=True, styles={"font-size": "12px"}, stylesheets=[wide], margin=(2, 5))
 
 
 def writer(block: Any) -> Callable[[str], None]:

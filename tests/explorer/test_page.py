@@ -109,6 +109,7 @@ def test_a_running_store_fills_in_and_has_a_slider_and_users_text_stays_text(bro
         browser.wait("title", "h = 0.5")
         browser.hover("map", 2, 3)  # positions on a log axis are logarithms
         assert browser.wait("reading", "K = 100, r = 3").endswith(": 250")
+        assert browser.width("legend", "[style*=gradient]") > 500
         browser.click("map", 2, 3)
         assert text in browser.wait("report", "x = 250")
         browser.wait("remark", "Click in")
