@@ -31,7 +31,7 @@ class Points:
 
 def bifurcation_points(results: Results) -> Points:
     """The stored points. On a slice through a grid of two axes, where its curves cross the slice."""
-    if not results.has("bifurcations") or not results.axes:
+    if not results.has("bifurcations") or not results.axes or results.dropped:
         none, at, state = np.empty(0, int), np.empty((0, len(results.axes))), np.empty((0, len(results.species)))
         return Points(none, at, state, none, np.empty((0, 2), int), none)
     names = results["axis"].tolist()

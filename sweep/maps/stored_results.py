@@ -2,13 +2,14 @@
 
 import json
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from sweep.errors import InputError
+from sweep.errors import InputError, InputWarning
 from sweep.flags import AttractorKind, EquilibriumKind, Regime
 from sweep.job.joint import joint_columns
 from sweep.job.ties import Ties, read_ties
@@ -88,14 +89,16 @@ class Results:
         return values
 
     def _dimensions(self, declared: Variable, sizes: Mapping[Any, int]) -> list[str]:
-        """Maps reduce arrays by position, so with other dimensions or fewer slots they would be silently wrong."""
+        """Maps reduce arrays by position, so with other dimensions they would be silently wrong."""
         absent = {GRID} if "space" in self.job and "position" in sizes else {GRID, "position"}
         order = self.axes * (GRID in declared.dimensions) + [d for d in declared.dimensions if d not in absent]
-        whole = {"attractor": self.job["output"]["attractor_slots"]}
+        if sizes.get("attractor", math.inf) < self.job["output"]["attractor_slots"]:
+            cut = "the Dataset has lost some attractor slots, and any attractors in them are left out. Keep them all."
+            warnings.warn(cut, InputWarning, stacklevel=2)
         for dimension in [*order, *sizes]:
             if dimension not in order:
                 raise InputError(f"{declared.name} has gained the dimension {dimension}. Select with sel or isel only.")
-            if dimension not in sizes or sizes[dimension] < whole.get(dimension, 0):
+            if dimension not in sizes:
                 raise InputError(f"{declared.name} is needed for every {dimension}. Select along the grid's axes only.")
         return order
 
@@ -135,6 +138,11 @@ class Results:
         """The value of each parameter and start that those axes move. It is refused if one has been dropped."""
         axes = (axis for axis in self.job["grid"] if axis not in self.axes)
         return {name: float(self[name]) for axis in axes for name in self.joint.get(axis, [axis])}
+
+    @property
+    def dropped(self) -> list[str]:
+        """The axes that were fixed with `drop=True`, at values that are no longer known."""
+        return [axis for axis in self.job["grid"] if axis not in self.axes and axis not in self.ds]
 
     @property
     def pooled(self) -> list[str]:
@@ -180,10 +188,13 @@ class Results:
             return present
         return np.where(self.counters, present[..., ~self.counters].any(-1, keepdims=True), present)
 
+    def is_ordered(self, axis: str) -> bool:
+        steps = np.diff(self[axis])
+        return bool((steps > 0).all() or (steps < 0).all())
+
     def in_order(self, axis: str) -> np.ndarray:
         """The axis' values, for what takes its cells to be neighbours."""
-        steps = np.diff(self[axis])
-        if not ((steps > 0).all() or (steps < 0).all()):
+        if not self.is_ordered(axis):
             raise InputError(f"the values of {axis} are out of order, or repeat. Select each once, and sortby them.")
         return self[axis]
 

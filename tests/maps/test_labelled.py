@@ -32,10 +32,25 @@ def test_each_curve_has_its_axes(ds):
         curves(ds, "Hopf")
 
 
-@pytest.mark.parametrize("name", ["regime", "phase"])
-def test_a_slice_that_has_lost_its_place_is_refused(ds, name):
+def drawn(ds, name):
+    ax = Figure().add_subplot()
+    sweep.plot(ds, name, ax=ax)
+    return ax
+
+
+def test_a_slice_that_has_lost_its_place_gets_no_curves_and_no_reruns(ds):
+    lost = ds.sel(d=0.2, drop=True)
+    ax = drawn(lost, "regime")
+    assert not ax.lines and "d was dropped" in ax.get_legend().get_texts()[-1].get_text()
     with pytest.raises(sweep.InputError, match="Select without drop"):
-        sweep.plot(ds.sel(d=0.2, drop=True), name, ax=Figure().add_subplot())
+        drawn(lost, "phase")
+
+
+def test_shuffled_cells_are_drawn_in_order_and_cut_slots_are_warned_of(ds):
+    shuffled, whole = (drawn(x.sel(d=0.1), "mean:x").lines[0].get_xydata() for x in (ds.isel(K=[1, 0, 2]), ds))
+    np.testing.assert_array_equal(shuffled, whole)
+    with pytest.warns(sweep.InputWarning, match="attractor slots"):
+        drawn(ds.isel(attractor=slice(2)), "mean:x")
 
 
 def test_tables_are_tidy(ds):

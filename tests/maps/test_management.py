@@ -115,7 +115,6 @@ def test_neither_rounding_nor_sampling_error_is_a_hydra_effect(pending, settle):
         (lambda ds: long_run_yield(ds, "yeild"), "Did you mean 'yield'"),
         (lambda ds: long_run_yield(xr.Dataset()), "sweep.open"),
         (lambda ds: long_run_yield(ds.isel(member=0)), "every member"),
-        (lambda ds: long_run_yield(ds.isel(attractor=[0])), "every attractor"),
         (lambda ds: long_run_yield(ds.sel(observable="yield")), "every observable"),
         (lambda ds: long_run_yield(ds.rename(s="size")), "gained the dimension size"),
         (lambda ds: long_run_yield(ds.assign(regime=ds.regime + 0.5)), "averaged"),

@@ -17,6 +17,7 @@ from sweep.maps.bifurcation_points import (
     bifurcation_points,
     changes_no_stability,
 )
+from sweep.maps.figures.legends import plain
 from sweep.maps.figures.painting import Legend, frame, note, runs
 from sweep.maps.stored_results import Results
 from sweep.store.store import CUT_SHORT
@@ -129,6 +130,8 @@ def _size(marker: str, points: float) -> float:
 
 
 def incomplete_note(results: Results) -> Legend:
+    if results.dropped and results.has("bifurcations"):
+        return [note(plain(f"no bifurcations: the value of {results.dropped[0]} was dropped"))]
     if results.joint and results.axes:
         return [note("no bifurcations: the job has a joint axis")]
     if len(results.job["grid"]) > 2 and results.axes and (results.has("equilibria") or results.parsed.system.forced):
