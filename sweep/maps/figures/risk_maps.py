@@ -57,7 +57,7 @@ def _terms(results: Results, species: str) -> Legend:
     """What the risk depends on besides the model, which a caption must otherwise supply."""
     levels = {name: x for name, x in results.job["risk"]["threshold"].items() if species in ("", name)}
     if not levels:
-        return []
+        return [note("with no threshold, nothing counts as lost")]
     at = f"{max(levels.values()):g}" if len(set(levels.values())) == 1 else phrases.place(levels)
     members = results.job["ensemble"]["members"]
     return [note(plain(f"lost at {at}" + f"; from {members:,} starts" * (members > 1), 80))]
