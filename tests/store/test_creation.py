@@ -128,6 +128,7 @@ def test_a_store_of_a_newer_format_is_refused(noise):
             attempt()
 
 
+@pytest.mark.filterwarnings("ignore:the Dataset has lost some attractor slots")  # the fixture has only two
 def test_a_newer_variable_gives_way_to_an_axis(noise):
     model = {"equations": {"x": "invasion_rate - x", "return_rate": "x - return_rate"}}
     model |= {
