@@ -16,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 from matplotlib.transforms import Affine2D
 
-from sweep.maps.figures.painting import Legend
+from sweep.maps.figures.painting import Legend, Note
 
 _WIDTH, _HEIGHT = 28, 12  # pixels of a legend's sample
 
@@ -38,9 +38,9 @@ def legend_markup(entries: Legend, bar: Colorbar | None, sharpness: float) -> st
 
 def _sample(entry: Artist, figure: Figure) -> str:
     sample: Any
-    if isinstance(entry, Line2D) and (entry.get_linestyle(), entry.get_marker()) != ("None", "None"):
+    if isinstance(entry, Line2D) and not isinstance(entry, Note):
         sample = Line2D([0, _WIDTH / 2, _WIDTH], [_HEIGHT / 2] * 3, markevery=[1])
-    elif isinstance(entry, Patch) and entry.get_visible():
+    elif isinstance(entry, Patch):
         sample = Rectangle((1, 1), _WIDTH - 2, _HEIGHT - 2)
     else:
         return ""

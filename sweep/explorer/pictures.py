@@ -97,7 +97,7 @@ class Picture:
         for fill in self._fills if axes else ():
             cell = fill.get_array()[row, column]
             if np.ndim(cell):
-                areas = (x for x in self.entries if isinstance(x, Patch) and x.get_visible() and cell[3])
+                areas = (x for x in self.entries if isinstance(x, Patch) and cell[3])
                 same = (x for x in areas if np.allclose(to_rgba(x.get_facecolor()), cell / 255, atol=0.002))
                 found += dict.fromkeys(words(x.get_label()) for x in same)
             elif cell is not np.ma.masked:

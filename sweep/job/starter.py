@@ -94,6 +94,7 @@ def _completed(model: Model, tables: dict[str, Any]) -> dict[str, Any]:
     starts = {name: start for name, start in (guesses | starts).items() if name not in grid}
     sampled = any(isinstance(start, dict) and "low" in start for start in starts.values())
     listed = any(isinstance(start, list) for start in starts.values())
+    probed = {"probe": True} if "risk" in tables else {}
     # In the job, an array's entries would hide any later change to its file.
     entries = {x for array in model.arrays.shapes for x in model.arrays.entries(array)} if model.arrays else set()
     kept = {name: x for name, x in values.items() if name not in entries or x != model.parameters[name]}
@@ -101,11 +102,7 @@ def _completed(model: Model, tables: dict[str, Any]) -> dict[str, Any]:
         "parameters": {name: value for name, value in kept.items() if name not in grid},
         "grid": grid,
         "initial": starts,
-        "ensemble": {"members": 16, "seed": 0}
-        if sampled and not listed
-        else {"probe": True}
-        if "risk" in tables
-        else {},
+        "ensemble": {"members": 16, "seed": 0} if sampled and not listed else probed,
         **tables,
     }
 

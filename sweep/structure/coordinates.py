@@ -39,9 +39,8 @@ from sweep.structure.sliding import thresholds, with_sliding
 from sweep.structure.species import ALIVE, LEAST_LOG
 from sweep.structure.stage_classes import convertible
 
-_CANCELLED = (
-    1e-8  # of its terms: a counter's rate below this is zero, to the accuracy of an attractor that was followed
-)
+# Of its terms: a counter's rate below this is zero, to the accuracy of an attractor that was followed.
+_CANCELLED = 1e-8
 
 
 class Coordinates:

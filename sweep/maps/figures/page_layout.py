@@ -135,7 +135,7 @@ def _distinct(entries: Legend) -> Legend:
 
 def _is_ambiguous(entries: Sequence[Legend]) -> bool:
     """Whether a colour means one thing in one panel and another in the next, so that they cannot share a legend."""
-    areas = [{_look(x): x.get_label() for x in each if isinstance(x, Patch) and x.get_visible()} for each in entries]
+    areas = [{_look(x): x.get_label() for x in each if isinstance(x, Patch)} for each in entries]
     return any(a[look] != b[look] for a, b in itertools.combinations(areas, 2) for look in a.keys() & b.keys())
 
 
