@@ -36,6 +36,8 @@ def read_risk(value: object, model: Model, spatial: bool) -> Risk | None:
     table, system = as_table("risk", value, KEYS), model.system
     if not (model.noise.sources or model.noise.processes):
         raise InputError("risk: nothing in the model is random. Give it [noise] or [processes], or remove [risk].")
+    for key in model.noise.misplaced:
+        raise InputError(f"{key}: white noise has a meaning only in the equations. Take out the names under wiener.")
     if spatial:
         raise InputError("risk: random paths cannot be run in space. Remove [space] or [risk].")
     if any(node.op == "delayed" for node in walk([*system.rates, *model.noise.graphs])):

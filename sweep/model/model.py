@@ -15,8 +15,8 @@ from sweep.model.initial import Start, least_start, read_start
 from sweep.model.messages import entry_key, shown
 from sweep.model.noise import (
     Noise,
+    build_noise,
     build_processes,
-    build_sources,
     mean_field,
     read_noise,
     read_processes,
@@ -162,7 +162,7 @@ class Model:
             observables=tuple(observed),
             mortality={key: (entry["species"], entry["direction"]) for key, entry in table["mortality"].items()},
             system=_system(table, scope),
-            noise=Noise(build_sources(table, _scope(table, wiener_symbols(table)) if whites else scope), births),
+            noise=build_noise(table, _scope(table, wiener_symbols(table)) if whites else scope, births),
             warnings=tuple((_constant(scope, "warnings", test), text) for test, text in table["warnings"].items()),
             _table={key: value for key, value in table.items() if value},
         )

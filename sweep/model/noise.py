@@ -8,7 +8,7 @@ from sweep.errors import InputError
 from sweep.model import limits
 from sweep.model.calculus import directional_derivative
 from sweep.model.events import build_events
-from sweep.model.expression import ONE, ZERO, Expr, state, symbol, walk
+from sweep.model.expression import ONE, ZERO, Expr, state, substitute, symbol, walk
 from sweep.model.messages import entry_key, shown
 from sweep.model.scope import Scope
 from sweep.model.tables import Table, as_formula, as_integer, as_sized_table, as_table, as_text, is_list, require
@@ -34,10 +34,11 @@ class Process:
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """At most one of the two has entries."""
+    """At most one of the first two has entries."""
 
     sources: tuple[Source, ...] = ()
     processes: tuple[Process, ...] = ()
+    misplaced: tuple[str, ...] = ()  # keys, outside the equations, that use a name under `wiener`. It is zero there.
 
     @property
     def graphs(self) -> list[Expr]:
@@ -121,29 +122,27 @@ def build_processes(table: Table, scope: Scope) -> tuple[Process, ...]:
     )
 
 
-def build_sources(table: Table, scope: Scope) -> tuple[Source, ...]:
+def build_noise(table: Table, scope: Scope, processes: tuple[Process, ...]) -> Noise:
     """In this scope the names under `wiener` stand for themselves, and not for zero."""
-    species, sources = list(table["equations"]), []
+    species, sources, whites = list(table["equations"]), [], wiener_symbols(table)
+    uses: dict[str, Iterable[Expr]] = {}
     for name, entry in table["noise"].items():
         key, shared = entry_key("noise", name), isinstance(entry, dict)
         texts = entry if shared else {name: entry}
         graphs = {word: scope.graph(f"{key}.{word}" if shared else key, text) for word, text in texts.items()}
-        _refuse_white(key, graphs.values())
+        uses[key] = list(graphs.values())
+        graphs = dict(zip(graphs, substitute(list(graphs.values()), dict.fromkeys(whites.values(), ZERO)), strict=True))
         memory = graphs.pop(MEMORY, None) if MEMORY not in species else None
         if memory and memory.varies:
             raise InputError(f"{key}.{MEMORY} depends on a species or on time. Use numbers and parameters alone.")
         sources.append(Source({species.index(x): graph for x, graph in graphs.items()}, memory))
     if table["wiener"]:
         rates = [scope.graph(f"equations.{name}", text) for name, text in table["equations"].items()]
-        sources += _written_in(rates, wiener_symbols(table))
+        sources += _written_in(rates, whites)
         for name, event in zip(table["events"], build_events(table, scope, rates), strict=True):
-            _refuse_white(entry_key("events", name), event.graphs)
-    return tuple(sources)
-
-
-def _refuse_white(key: str, graphs: Iterable[Expr]) -> None:
-    if any(node.op == "wiener" for node in walk(graphs)):
-        raise InputError(f"{key}: white noise has a meaning only in the equations. Take out the names under wiener.")
+            uses[entry_key("events", name)] = event.graphs
+    misplaced = (key for key, graphs in uses.items() if any(node.op == "wiener" for node in walk(graphs)))
+    return Noise(tuple(sources), processes, tuple(misplaced))
 
 
 def _written_in(rates: Sequence[Expr], symbols: Mapping[str, Expr]) -> list[Source]:

@@ -89,6 +89,12 @@ def test_refusals(model, tables, message):
         sweep.Job(model, **{"risk": RISK} | tables)
 
 
+def test_misplaced_white_noise_is_zero_without_random_paths():
+    model = NOISY | {"wiener": ["w"], "noise": {"x": "w*x"}, "events": {"e": {"every": 1, "set": {"x": "2*x + w"}}}}
+    (event,) = sweep.Job(model).model.system.events
+    assert evaluate([event.sets[0]], {state(0): 3}) == [6]
+
+
 def test_one_threshold_is_not_for_counters_or_switches():
     model = {"equations": {"x": "x*(1 - x) - fishing*x", "fishing": "0", "catch": "fishing*x"}, "signed": ["fishing"]}
     model |= {"events": {"open": {"when": "x > 0.9", "set": {"fishing": 1}}}, "noise": {"x": "0.1*x"}}
