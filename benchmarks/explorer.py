@@ -102,10 +102,9 @@ def main(quick: bool) -> None:
             print(f"    separatrices and unstable cycles follow in {against(timed(click(results, at).full_portrait))}")
         for name, box in BOXES.items():
             view = View("regime", "", ("h1", "h2"), {}, (130, 120) if quick else MAP, box)
-            (sides, seconds), *finer = zoom(results, view).items()
-            print_target(f"A zoom to {name}, {sides}: {against(seconds)}", "0.5", seconds[0] <= 0.5 * headline[0])
-            for sides, seconds in finer:
-                print(f"    then {sides}: {against(seconds)}")
+            print(f"A zoom to {name}")
+            for sides, seconds in zoom(results, view).items():
+                print_target(f"    {sides} cells: {against(seconds)}", "0.5", seconds[0] <= 0.5 * headline[0])
         run("large", round(side * 10**0.5))
         small, large = (
             cost_of("-c", f"from benchmarks.explorer import open_page; open_page({f'{folder}/{name}.zarr'!r})")
