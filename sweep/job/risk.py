@@ -9,6 +9,8 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.job.reserved import RISK_NAMES
 from sweep.model.expression import LENGTH, POSITION, TIME, walk
+from sweep.model.indexed.shapes import read_key
+from sweep.model.messages import entry_key
 from sweep.model.model import Model
 from sweep.model.tables import Table, as_integer, as_number, as_positive, as_table, is_list, require
 
@@ -38,6 +40,12 @@ def read_risk(value: object, model: Model, spatial: bool) -> Risk | None:
         raise InputError("risk: nothing in the model is random. Give it [noise] or [processes], or remove [risk].")
     for key in model.noise.misplaced:
         raise InputError(f"{key}: white noise has a meaning only in the equations. Take out the names under wiener.")
+    for name, entry in model.table().get("noise", {}).items():
+        if model.arrays and isinstance(entry, Mapping) and read_key(name).subscripts:
+            raise InputError(
+                f"{entry_key('noise', name)}: a table is one noise, which all that it names share, so its name has no "
+                "subscripts. For separate noises, write a table for each."
+            )
     if spatial:
         raise InputError("risk: random paths cannot be run in space. Remove [space] or [risk].")
     if any(node.op == "delayed" for node in walk([*system.rates, *model.noise.graphs])):

@@ -67,7 +67,11 @@ def test_noise_may_be_indexed_and_tied():
         (NOISY | {"wiener": ["w"], "equations": {"x": "w^2 - h*x"}}, {}, "not linear"),
         (NOISY | {"wiener": ["w"], "events": {"e": {"every": 1, "set": {"x": "x + w"}}}}, {}, "events.e: white noise"),
         (NOISY | {"wiener": ["w"], "noise": {"x": "w*x"}}, {}, "noise.x: white noise"),
-        ({"indices": {"i": 2}, "equations": {"x[i]": 0}, "noise": {"w[i]": {"x[i]": 1}}}, {}, "is one noise"),
+        (
+            {"indices": {"i": 2}, "equations": {"x[i]": "-x[i]"}, "noise": {"w[i]": {"x[i]": 1}}},
+            {"initial": {"x": 1}},
+            "is one noise",
+        ),
         (NOISY | {"noise": {"w": {"x": 1, "correlation_time": "h"}}}, {"grid": {"h": [0, 1]}}, "is 0 at h = 0"),
         (NOISY | {"equations": {"x": "x*(1 - x(t - 1))"}}, {}, "with delays"),
         (NOISY | {"diffusion": {"x": 1}}, {"space": {"length": 1, "cells": 8}}, "in space"),
@@ -93,6 +97,12 @@ def test_misplaced_white_noise_is_zero_without_random_paths():
     model = NOISY | {"wiener": ["w"], "noise": {"x": "w*x"}, "events": {"e": {"every": 1, "set": {"x": "2*x + w"}}}}
     (event,) = sweep.Job(model).model.system.events
     assert evaluate([event.sets[0]], {state(0): 3}) == [6]
+
+
+def test_a_noise_table_may_have_any_name_without_random_paths():
+    model = {"indices": {"i": 2}, "equations": {"x[i]": "-x[i]"}, "noise": {"w[i]": {"x[i]": 1}}}
+    rates = sweep.Job(model, initial={"x": 1}).model.system.rates
+    assert evaluate(rates, {state(0): 2, state(1): 3}) == [-2, -3]
 
 
 def test_one_threshold_is_not_for_counters_or_switches():

@@ -90,7 +90,9 @@ class Arrays:
         events = as_table("events", tables.get("events"))
         tables["events"] = {name: self._event(f"events.{printable(name)}", x, writer) for name, x in events.items()}
         noise = as_table("noise", tables.get("noise"))
-        shared = {x: self._shared_noise(x, t, writer) for x, t in noise.items() if isinstance(t, Mapping)}
+        shared = {
+            x: self.spread(f"noise.{printable(x)}", t, writer) for x, t in noise.items() if isinstance(t, Mapping)
+        }
         tables["noise"] = self.spread("noise", {x: t for x, t in noise.items() if x not in shared}, writer) | shared
         if "warnings" in tables:
             tests = as_table("warnings", tables["warnings"])
@@ -100,15 +102,6 @@ class Arrays:
             names = [read_key(str(x)) for x in ([signed] if isinstance(signed, str) else signed or ())]
             tables["signed"] = [x[0] for key in names for x in self._covered("signed", key) or [(key.name, {})]]
         return tables
-
-    def _shared_noise(self, name: str, effects: Table, writer: Writer) -> dict[str, Any]:
-        title = f"noise.{printable(name)}"
-        if read_key(name).subscripts:
-            raise InputError(
-                f"{title}: a table is one noise, which all that it names share, so its name has no subscripts. "
-                "For separate noises, write a table for each."
-            )
-        return self.spread(title, effects, writer)
 
     def _event(self, title: str, event: Table, writer: Writer) -> dict[str, Any]:
         return {
