@@ -40,8 +40,8 @@ _ROUNDING = 1e-14  # of a test's terms, with room for the rounding of a logarith
 LEVEL_ROUNDING = 1e-13  # the same for an event's level, which a state must be well past
 _DECAY = 7.0  # expected from one term to the next, at the best order for a tolerance: about e squared
 _MOST_E_FOLDS = 12.0  # of a divisor in one step: rounding then grows to no more than 1e-11
-# Of the tolerance. The error is about the defect over the order, so a sound step stays far below this.
-_MOST_DEFECT, _LEAST_DEFECT_TOLERANCE = 100.0, 1e-11
+# Of the tolerance. A sound step stays below this. One that ends just past a hidden kink errs by half of its defect.
+_MOST_DEFECT, _LEAST_DEFECT_TOLERANCE = 10.0, 1e-10
 _CLIMBING_TERMS = 4  # of a tail's operand: enough for the square of something that turns round
 _TINY = 1e-300  # keeps a test that starts at exactly 0 on the side of the piece that is in force
 _BLOCK = 3  # powers whose sums of products are begun together

@@ -74,6 +74,15 @@ def test_a_function_that_starts_flat_is_not_stepped_over(solve, growth, start, i
     assert found.solver_steps < 80
 
 
+@pytest.mark.parametrize("tolerance", [1e-6, 1e-8, 1e-10])
+def test_a_hidden_kink_costs_few_tolerances_wherever_it_lies(solve, tolerance):
+    kinks = np.linspace(0.05, 0.95, 200)
+    equations = {"x": "x*(1 - x)*sqrt((y - c)^2 + 1e-20)", "y": "1"}
+    found = sampled(solve, equations, {"x": 0.5, "y": 0}, [1], grid={"c": list(kinks)}, solver={"tolerance": tolerance})
+    truth = 1 / (1 + np.exp(-(kinks**2 + (1 - kinks) ** 2) / 2))
+    assert found.trajectory[:, 0, 0, 0] == approx(truth, rel=10 * tolerance)
+
+
 @pytest.mark.parametrize("stepper", ["series", "delay", "space"])
 @pytest.mark.parametrize(
     ("growth", "integral"),
