@@ -69,7 +69,9 @@ class Page:
         }
         self._map = Frame("map")
         self._mark = models.ColumnDataSource({"x": [], "y": []})
-        self._map.plot.add_glyph(self._mark, models.Scatter(marker="circle_dot", size=11, fill_color="white"))
+        for colour, width in ("white", 4), ("black", 1.5):  # a crosshair, since closed shapes mark bifurcations
+            crosshair = models.Scatter(marker="cross", size=18, line_color=colour, line_width=width)
+            self._map.plot.add_glyph(self._mark, crosshair)
         box, wheel = models.BoxZoomTool(), models.WheelZoomTool(zoom_on_axis=False, maintain_focus=False)
         self._map.plot.add_tools(box, wheel)
         self._map.plot.toolbar.update(active_drag=box, active_scroll=wheel)
