@@ -6,6 +6,7 @@ The coordinate of a density is its logarithm if drift and noise are both in prop
 from the state at its start and is never rejected, since a rejection would favour small increments.
 """
 
+from collections.abc import Sequence
 from functools import partial, reduce
 
 import numpy as np
@@ -42,15 +43,14 @@ def logarithmic_species(model: Model, samples: np.ndarray) -> list[bool]:
     """`samples` is (cell, parameter), since an exponent may lie on either side of 1."""
     effects = [[source.effects.get(i, ZERO) for source in model.noise.sources] for i in range(model.system.size)]
     return [
-        not signed
-        and all(per_capita_rate(x, i, model.system.signed) and _per_capita(x, i, samples) for x in (rate, *effects[i]))
+        not signed and all(_per_capita(x, i, model.system.signed, samples) for x in (rate, *effects[i]))
         for i, (rate, signed) in enumerate(zip(model.system.rates, model.system.signed, strict=True))
     ]
 
 
-def _per_capita(term: Expr, i: int, samples: np.ndarray) -> Expr | None:
+def _per_capita(term: Expr, i: int, signed: Sequence[bool], samples: np.ndarray) -> Expr | None:
     """None also if it grows like a power as the species vanishes, as sqrt(x)/x does: that can reach zero."""
-    if (share := per_capita_rate(term, i)) is None:
+    if (share := per_capita_rate(term, i, signed)) is None:
         return None
     alone = always_in_season([share], {x for x in walk([share]) if x.varies and not x.args} - {state(i)})
     # Only exponents have their own values. Any other parameter may be zero or tiny, and so hide a term.
@@ -76,7 +76,7 @@ class _Equations:
     """In coordinates. A coloured noise is a row of its own, and part of the drift."""
 
     def __init__(self, rows: PathRows, samples: np.ndarray) -> None:
-        self.per_capita = partial(_per_capita, samples=samples)
+        self.per_capita = partial(_per_capita, signed=rows.model.system.signed, samples=samples)
         self.rows, system, sources = rows, rows.model.system, rows.model.noise.sources
         self.white = [x for x in sources if not x.correlation_time]
         self.coloured = dict(zip(rows.own, (x for x in sources if x.correlation_time), strict=True))
