@@ -16,7 +16,7 @@ from benchmarks import peers
 from benchmarks.race import Course, print_speed_up, print_target, timed
 from benchmarks.same_work import HOLLING
 from benchmarks.scaling import JOB, cost_of, grid
-from sweep.execution.threads import usable_cores
+from sweep.cores import usable_cores
 from sweep.kernels.bifurcations.cycle_diagram import CycleDiagram
 from sweep.kernels.solver import Solver
 from sweep.native.cpu import WIDTH

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.race import Course, print_speed_up, print_target, timed
 from benchmarks.scaling import JOB
-from sweep.execution.threads import usable_cores
+from sweep.cores import usable_cores
 from sweep.flags import Regime
 from sweep.job.job import Job
 from sweep.kernels.solver import Solver

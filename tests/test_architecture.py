@@ -2,14 +2,14 @@ import ast
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "sweep"
-LAYERS = ["errors", "flags", "cache", "model", "job", "native", "structure", "kernels", "store", "maps", "execution"]
-LAYERS += ["explorer", "cli", "__main__"]
+LAYERS = ["errors", "flags", "cache", "cores", "model", "job", "native", "structure", "kernels", "store", "maps"]
+LAYERS += ["execution", "explorer", "cli", "__main__"]
 # The only parts that may import each of these libraries.
 LIBRARIES = {
     "numba": {"native"},
     "llvmlite": {"native"},
     "zarr": {"store"},
-    "dask": {"store", "execution"},
+    "dask": {"cores", "store", "execution"},
     "distributed": {"execution"},
     "matplotlib": {"maps", "explorer"},
     "bokeh": {"explorer"},

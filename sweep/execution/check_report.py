@@ -2,13 +2,13 @@
 
 from math import prod
 
+from sweep.cores import usable_cores
 from sweep.execution import amounts
 from sweep.execution.cost_estimate import stored_bytes
 from sweep.execution.heartbeat import said_if_slow
 from sweep.execution.memory_gauge import MemoryGauge
 from sweep.execution.plan import Plan
 from sweep.execution.risk_check import risk_rows
-from sweep.execution.threads import usable_cores
 from sweep.store.folder import LocalFolder
 
 TILE_COPIES = 3  # the kernel's own arrays, the results, and their compressed chunks

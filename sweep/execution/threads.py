@@ -6,20 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import islice
 
-import dask.system
 import dask.threaded
 import numpy as np
 
+from sweep.cores import usable_cores
 from sweep.execution.parts import Result, Workers, Writer, compute_part
 from sweep.execution.plan import Plan
 from sweep.execution.tile_order import SlowestFirst
 
 WINDOW = 256  # tiles in one graph, for each core
-
-
-def usable_cores() -> int:
-    """Heeds CPU affinity and container limits."""
-    return dask.system.CPU_COUNT
 
 
 class Threads(Workers):

@@ -108,8 +108,3 @@ def _start(way: str) -> "subprocess.Popen[str]":
 def _end(process: "subprocess.Popen[str]") -> None:
     with suppress(OSError), process:
         process.kill()
-
-
-def usable_cores() -> int:
-    """A batch job is given only some of its node's cores."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

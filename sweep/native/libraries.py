@@ -23,9 +23,10 @@ import llvmlite
 import llvmlite.binding as llvm
 
 from sweep.cache import cache_folder
+from sweep.cores import usable_cores
 from sweep.native import bounds, cpu
 from sweep.native.c_library import bind_c_library
-from sweep.native.compiler_pool import Compilers, Kernel, usable_cores
+from sweep.native.compiler_pool import Compilers, Kernel
 from sweep.native.emit import Formula, compile_formulas
 from sweep.native.memory import Function, Struct
 
