@@ -40,8 +40,8 @@ def read_risk(value: object, model: Model, spatial: bool) -> Risk | None:
         raise InputError("risk: nothing in the model is random. Give it [noise] or [processes], or remove [risk].")
     for key in model.noise.misplaced:
         raise InputError(f"{key}: white noise has a meaning only in the equations. Take out the names under wiener.")
-    for name, entry in model.table().get("noise", {}).items():
-        if model.arrays and isinstance(entry, Mapping) and read_key(name).subscripts:
+    for name, entry in model.table().get("noise", {}).items() if model.arrays else ():
+        if isinstance(entry, Mapping) and read_key(name).subscripts:
             raise InputError(
                 f"{entry_key('noise', name)}: a table is one noise, which all that it names share, so its name has no "
                 "subscripts. For separate noises, write a table for each."
