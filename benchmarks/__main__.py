@@ -10,6 +10,7 @@ import time
 from importlib import metadata
 from pathlib import Path
 
+from sweep.cores import usable_cores
 from sweep.native import cpu
 
 # Idle BLAS threads spin, and their processor time would be charged to a peer.
@@ -43,7 +44,7 @@ LIBRARIES = "odesweep numba llvmlite numpy dask zarr scipy heyoka diffrax jax ji
 def print_machine() -> None:
     info = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    print(f"{named[1] if named else platform.machine()} ({cpu.NAME}), {os.cpu_count()} cores, {cpu.WIDTH} lanes")
+    print(f"{named[1] if named else platform.machine()} ({cpu.NAME}), {usable_cores()} cores, {cpu.WIDTH} lanes")
     print(f"{platform.system()}, Python {platform.python_version()}, load average {os.getloadavg()[0]:.2f}")
     installed = {package.name: package.version for package in metadata.distributions()}
     print(", ".join(f"{name} {installed.get(name, 'missing')}" for name in LIBRARIES.split()))
