@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sweep.explorer.api import explore
     from sweep.job.job import Job
     from sweep.maps import plot
-    from sweep.model.model import Model
+    from sweep.readers.model import Model
     from sweep.store.reading import open_store as open
 
 __version__ = "0.1.0"
@@ -36,7 +36,7 @@ __all__ = [
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
     "Job": ("sweep.job.job", "Job"),
-    "Model": ("sweep.model.model", "Model"),
+    "Model": ("sweep.readers.model", "Model"),
     "explore": ("sweep.explorer.api", "explore"),
     "open": ("sweep.store.reading", "open_store"),
     "plot": ("sweep.maps", "plot"),

@@ -2,8 +2,8 @@ import ast
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "sweep"
-LAYERS = ["errors", "flags", "cache", "cores", "model", "job", "native", "structure", "kernels", "store", "maps"]
-LAYERS += ["execution", "explorer", "cli", "__main__"]
+LAYERS = ["errors", "messages", "flags", "cache", "cores", "model", "readers", "job", "native", "structure", "kernels"]
+LAYERS += ["store", "maps", "execution", "explorer", "cli", "__main__"]
 # The only parts that may import each of these libraries.
 LIBRARIES = {
     "numba": {"native"},
@@ -50,7 +50,7 @@ def test_steppers_know_nothing_of_what_they_are_used_for():
 
 
 def test_no_kernel_knows_a_model_by_name():
-    names = [path.stem for path in (PACKAGE / "model" / "builtins").glob("*.toml")]
+    names = [path.stem for path in (PACKAGE / "readers" / "builtins").glob("*.toml")]
     source = "".join(path.read_text(encoding="utf-8") for path in (PACKAGE / "kernels").rglob("*.py"))
     assert len(names) == 10
     assert [name for name in names if name in source] == []

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from sweep.model.model import Model
+    from sweep.readers.model import Model
 
 
 @click.command()
@@ -17,8 +17,8 @@ def models(name: str | None) -> None:
 
     NAME is a built-in's name, or a model file (.toml or XPPAUT .ode).
     """
-    from sweep.model.builtin import builtin_names
-    from sweep.model.load import load_model
+    from sweep.readers.builtin import builtin_names
+    from sweep.readers.load import load_model
 
     if name is not None:
         print(_described(load_model(name)))
@@ -40,7 +40,7 @@ def new(model: str) -> None:
 
 
 def _described(model: "Model") -> str:
-    from sweep.model.messages import printable
+    from sweep.messages import printable
 
     table = model.table()
     sections = {

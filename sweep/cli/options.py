@@ -65,7 +65,7 @@ def quoted(word: str) -> str:
 
 def read_place(texts: Sequence[str]) -> dict[str, float]:
     """AXIS=VALUE texts, each of which may hold several with commas between them."""
-    from sweep.model.indexed.arrays import plain_name
+    from sweep.readers.indexed.arrays import plain_name
 
     place = {}
     for text in filter(str.strip, re.split(r",(?![^][]*\])", ",".join(texts))):

@@ -18,7 +18,7 @@ from sweep.job.job import Job
 from sweep.job.joint import with_values
 from sweep.job.load import load_job
 from sweep.kernels.solver import Solver
-from sweep.model.messages import shown
+from sweep.messages import shown
 from sweep.store.creation import admit
 from sweep.store.design import design_layout
 from sweep.store.folder import LEDGER, LocalFolder, Location, folder_at

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from packaging.version import Version
 
 from sweep.errors import InputError
-from sweep.model.messages import shown
+from sweep.messages import shown
 
 if TYPE_CHECKING:
     import xarray as xr

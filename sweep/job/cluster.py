@@ -9,8 +9,8 @@ import re
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model.messages import shown
-from sweep.model.tables import as_choice, as_integer, as_table, require
+from sweep.messages import shown
+from sweep.readers.tables import as_choice, as_integer, as_table, require
 
 KINDS = "slurm", "pbs", "sge", "lsf"
 

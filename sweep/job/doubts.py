@@ -6,8 +6,8 @@ import numpy as np
 
 from sweep.job.grid import Axis
 from sweep.model.expression import Expr, walk
-from sweep.model.model import Model
-from sweep.model.tables import Table
+from sweep.readers.model import Model
+from sweep.readers.tables import Table
 
 
 def stray_draws(axes: Sequence[Axis]) -> list[str]:

@@ -10,8 +10,8 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.job.sobol import sobol_coordinate
-from sweep.model.messages import shown
-from sweep.model.tables import as_choice, as_number, as_positive, as_table, require
+from sweep.messages import shown
+from sweep.readers.tables import as_choice, as_number, as_positive, as_table, require
 
 METHODS = "sobol", "latin_hypercube", "saltelli"
 _EXAMPLE = "{ low = 20, high = 40 } or { mean = 30, sd = 2 }"

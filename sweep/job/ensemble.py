@@ -11,12 +11,13 @@ from sweep.job.draws import spread
 from sweep.job.sobol import sobol_points
 from sweep.job.space import Space, read_profile
 from sweep.job.ties import Ties
-from sweep.model import limits
 from sweep.model.expression import Expr, apply, evaluate, number, parameter, symbol, walk, where
-from sweep.model.initial import AT_START, Start, is_profile, names_in, read_start
-from sweep.model.model import Model
-from sweep.model.scope import Scope
-from sweep.model.tables import DECIMAL, as_flag, as_integer, as_table
+from sweep.model.model import Start
+from sweep.readers import limits
+from sweep.readers.initial import AT_START, is_profile, names_in, read_start
+from sweep.readers.model import Model
+from sweep.readers.scope import Scope
+from sweep.readers.tables import DECIMAL, as_flag, as_integer, as_table
 
 KEYS = "members", "seed", "probe"
 DEFAULT_MEMBERS = 16

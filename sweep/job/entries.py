@@ -7,12 +7,12 @@ from typing import Any
 
 from sweep.errors import InputError
 from sweep.job.joint import moved_names
+from sweep.messages import printable
 from sweep.model.expression import ZERO, parameter, substitute
-from sweep.model.files import with_paths
-from sweep.model.indexed.arrays import plain_name
-from sweep.model.messages import printable
-from sweep.model.model import Model
-from sweep.model.tables import Table, as_table
+from sweep.readers.files import with_paths
+from sweep.readers.indexed.arrays import plain_name
+from sweep.readers.model import Model
+from sweep.readers.tables import Table, as_table
 
 Change = tuple[list[str], Any]  # the parts of a key, and its value
 

@@ -12,12 +12,12 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.job.joint import Column, joint_columns, outline, read_joint
 from sweep.job.reserved import RESERVED_NAMES
-from sweep.model import limits
-from sweep.model.initial import check_density
-from sweep.model.messages import entry_key, shown
-from sweep.model.model import Model
-from sweep.model.syntax import canonical, is_name
-from sweep.model.tables import Table, as_choice, as_integer, as_number, as_numbers, as_table, is_list, require
+from sweep.messages import entry_key, shown
+from sweep.readers import limits
+from sweep.readers.initial import check_density
+from sweep.readers.model import Model
+from sweep.readers.syntax import canonical, is_name
+from sweep.readers.tables import Table, as_choice, as_integer, as_number, as_numbers, as_table, is_list, require
 
 _EXAMPLE = "{ start = 0, stop = 1, num = 100 }"
 

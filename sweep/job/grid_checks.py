@@ -10,9 +10,9 @@ from sweep.errors import InputError
 from sweep.job.ensemble import Ensemble, TiedStart
 from sweep.job.grid import Axis
 from sweep.job.space import Space
+from sweep.messages import shown
 from sweep.model.expression import PLACE, POSITION, TIME, Expr, evaluate, number, parameter, substitute, symbol, walk
-from sweep.model.messages import shown
-from sweep.model.model import Model
+from sweep.readers.model import Model
 
 _BUDGET = 4_000_000  # values held at once in evaluating a graph
 _BLOCK = 1 << 15  # rows of a joint axis

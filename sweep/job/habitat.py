@@ -20,7 +20,7 @@ from sweep.model.expression import (
     walk,
     where,
 )
-from sweep.model.model import Model
+from sweep.readers.model import Model
 
 
 def names_of_space(model: Model) -> list[str]:

@@ -24,14 +24,14 @@ from sweep.job.risk import Risk, check_risk, read_risk
 from sweep.job.solver_settings import read_solver
 from sweep.job.space import Space, read_space
 from sweep.job.ties import Ties, movable_names, needed_names, read_ties
-from sweep.model.doubts import doubtful_formulas
+from sweep.messages import shown, within
 from sweep.model.expression import Expr, number, substitute
-from sweep.model.initial import least_start
-from sweep.model.load import ModelSource, load_model
-from sweep.model.messages import shown, within
-from sweep.model.model import Model
-from sweep.model.syntax import INVISIBLE
-from sweep.model.tables import Table, as_text
+from sweep.readers.doubts import doubtful_formulas
+from sweep.readers.initial import least_start
+from sweep.readers.load import ModelSource, load_model
+from sweep.readers.model import Model
+from sweep.readers.syntax import INVISIBLE
+from sweep.readers.tables import Table, as_text
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)

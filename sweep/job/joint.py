@@ -12,11 +12,11 @@ import numpy as np
 from sweep.errors import InputError, InputWarning
 from sweep.job.draws import METHODS, Draws, read_distribution
 from sweep.job.sobol import DIMENSIONS
-from sweep.model import limits
-from sweep.model.csv_files import read_columns
-from sweep.model.files import locate
-from sweep.model.messages import shown, within
-from sweep.model.tables import Table, as_choice, as_integer, as_numbers, as_table, is_list, require
+from sweep.messages import shown, within
+from sweep.readers import limits
+from sweep.readers.csv_files import read_columns
+from sweep.readers.files import locate
+from sweep.readers.tables import Table, as_choice, as_integer, as_numbers, as_table, is_list, require
 
 Column = np.ndarray | Draws
 

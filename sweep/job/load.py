@@ -13,15 +13,15 @@ from sweep.job.job import Job, safe_name
 from sweep.job.joint import with_tables
 from sweep.job.overrides import apply_override, set_key, split_override
 from sweep.job.ties import movable_names, needed_names, without_orphans
-from sweep.model.builtin import builtin_names
-from sweep.model.files import opened, warn
-from sweep.model.initial import names_in
-from sweep.model.load import MODEL_KEYS, load_model
-from sweep.model.messages import shown, within
-from sweep.model.model import Model
-from sweep.model.tables import Table, as_table
-from sweep.model.toml_text import parse_toml
-from sweep.model.xppaut.reader import is_ode
+from sweep.messages import shown, within
+from sweep.readers.builtin import builtin_names
+from sweep.readers.files import opened, warn
+from sweep.readers.initial import names_in
+from sweep.readers.load import MODEL_KEYS, load_model
+from sweep.readers.model import Model
+from sweep.readers.tables import Table, as_table
+from sweep.readers.toml_text import parse_toml
+from sweep.readers.xppaut.reader import is_ode
 
 JOB_KEYS = tuple(inspect.signature(Job).parameters)
 

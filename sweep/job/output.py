@@ -6,10 +6,10 @@ from typing import Any
 
 from sweep.errors import InputError
 from sweep.job.grid import Axis, read_axis
-from sweep.model import limits
-from sweep.model.messages import shown
-from sweep.model.model import Model
-from sweep.model.tables import as_choice, as_integer, as_table
+from sweep.messages import shown
+from sweep.readers import limits
+from sweep.readers.model import Model
+from sweep.readers.tables import as_choice, as_integer, as_table
 
 KEYS = "compute", "times", "attractor_slots", "equilibrium_slots"
 PRODUCTS = "attractors", "equilibria", "bifurcations", "lyapunov", "trajectories", "risk"

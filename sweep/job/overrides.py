@@ -8,11 +8,11 @@ from typing import Any
 from sweep.errors import InputError, InputWarning
 from sweep.job import ensemble, output, risk, solver_settings
 from sweep.job.joint import without
-from sweep.model.messages import shown, suggestion
-from sweep.model.model import Model
-from sweep.model.syntax import canonical
-from sweep.model.tables import Table, as_table
-from sweep.model.toml_text import parse_toml
+from sweep.messages import shown, suggestion
+from sweep.readers.model import Model
+from sweep.readers.syntax import canonical
+from sweep.readers.tables import Table, as_table
+from sweep.readers.toml_text import parse_toml
 
 _SETTINGS = {"ensemble": ensemble.KEYS, "solver": solver_settings.KEYS, "output": output.KEYS, "risk": risk.KEYS}
 

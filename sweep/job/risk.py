@@ -8,11 +8,11 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.job.reserved import RISK_NAMES
+from sweep.messages import entry_key
 from sweep.model.expression import LENGTH, POSITION, TIME, walk
-from sweep.model.indexed.shapes import read_key
-from sweep.model.messages import entry_key
-from sweep.model.model import Model
-from sweep.model.tables import Table, as_integer, as_number, as_positive, as_table, is_list, require
+from sweep.readers.indexed.shapes import read_key
+from sweep.readers.model import Model
+from sweep.readers.tables import Table, as_integer, as_number, as_positive, as_table, is_list, require
 
 KEYS = "horizon", "paths", "threshold", "seed", "step_scale", "max_steps"
 RISK_TIMES = 50

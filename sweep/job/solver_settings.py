@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model.tables import as_integer, as_number, as_positive, as_table
+from sweep.readers.tables import as_integer, as_number, as_positive, as_table
 
 KEYS = "tolerance", "t_max", "max_steps", "extinction_threshold"
 

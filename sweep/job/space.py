@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.model import limits
 from sweep.model.expression import POSITION, Expr, number, symbol, walk
-from sweep.model.initial import Start
-from sweep.model.model import Model
-from sweep.model.scope import Scope
-from sweep.model.tables import as_integer, as_positive, as_table, require
+from sweep.model.model import Start
+from sweep.readers import limits
+from sweep.readers.model import Model
+from sweep.readers.scope import Scope
+from sweep.readers.tables import as_integer, as_positive, as_table, require
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import Any
 from sweep.job.habitat import names_of_space
 from sweep.job.job import Job
 from sweep.job.reserved import RESERVED_NAMES
-from sweep.model.builtin import builtin_names
+from sweep.messages import within
 from sweep.model.expression import parameter, walk
-from sweep.model.initial import is_profile
-from sweep.model.load import load_model
-from sweep.model.messages import within
-from sweep.model.model import Model
-from sweep.model.tables import as_table
+from sweep.readers.builtin import builtin_names
+from sweep.readers.initial import is_profile
+from sweep.readers.load import load_model
+from sweep.readers.model import Model
+from sweep.readers.tables import as_table
 
 _ADVICE = {
     "parameters": "Values that hold over the whole grid.",

@@ -10,14 +10,14 @@ from typing import Any
 
 from sweep.errors import InputError
 from sweep.job.joint import moved_names, without
+from sweep.messages import shown
 from sweep.model.expression import Expr, parameter
-from sweep.model.functions import CONSTANTS
-from sweep.model.initial import PROFILE_NAMES, names_in
-from sweep.model.messages import shown
-from sweep.model.model import Model
-from sweep.model.scope import Scope
-from sweep.model.syntax import canonical
-from sweep.model.tables import Table, as_number, as_table, is_list
+from sweep.readers.functions import CONSTANTS
+from sweep.readers.initial import PROFILE_NAMES, names_in
+from sweep.readers.model import Model
+from sweep.readers.scope import Scope
+from sweep.readers.syntax import canonical
+from sweep.readers.tables import Table, as_number, as_table, is_list
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.flags import AttractorKind, EquilibriumKind, Evidence
 from sweep.maps.stored_results import SEARCH, Results, greatest, least
-from sweep.model.messages import shown, suggestion
+from sweep.messages import shown, suggestion
 
 
 class Stability(IntEnum):

@@ -5,8 +5,8 @@ import numpy as np
 from sweep.flags import AttractorKind, EquilibriumKind, Evidence, Regime, RiskStatus
 from sweep.maps import phrases, risks
 from sweep.maps.stored_results import SEARCH, Results
+from sweep.messages import printable
 from sweep.model.expression import evaluate
-from sweep.model.messages import printable
 from sweep.store.cautions import HETEROCLINIC, UNFINISHED_PATHS, unresolved_advice
 
 _MOST_EIGENVALUES = 6

@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.maps.stored_results import Results
-from sweep.model import limits
+from sweep.readers import limits
 
 _RECORD, _COUNT = "last_before_event__", "count_of_events__"
 _SAME = 1e-5  # of their size, between values that repeat

@@ -7,7 +7,7 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.flags import BifurcationKind
 from sweep.maps.stored_results import Results
-from sweep.model.messages import shown, suggestion
+from sweep.messages import shown, suggestion
 from sweep.store.schema import POINT, stored_name
 
 if TYPE_CHECKING:

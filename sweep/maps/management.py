@@ -11,8 +11,8 @@ from sweep.maps.branches import follow, links
 from sweep.maps.cell_measures import equilibria_known, mean_over_starts
 from sweep.maps.chances import Fields, means_over_rows, other_axes
 from sweep.maps.stored_results import Results, greatest, least
-from sweep.model.messages import shown, suggestion
-from sweep.model.tables import as_number
+from sweep.messages import shown, suggestion
+from sweep.readers.tables import as_number
 
 if TYPE_CHECKING:  # a run's figure does without it
     import xarray as xr

@@ -12,7 +12,7 @@ from sweep.job.joint import without
 from sweep.job.ties import needed_names, without_orphans
 from sweep.maps.event_values import settled_model
 from sweep.maps.stored_results import Results
-from sweep.model.model import Model
+from sweep.readers.model import Model
 
 
 def stored_job(results: Results, whole: Collection[str] = (), /, **tables: Any) -> Job:

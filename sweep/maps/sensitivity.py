@@ -8,7 +8,7 @@ from sweep.errors import InputError
 from sweep.maps.cell_measures import equilibria_known, long_run_mean, mean_over_starts
 from sweep.maps.chances import Fields, keeping, other_axes
 from sweep.maps.stored_results import Results, least
-from sweep.model.tables import as_number
+from sweep.readers.tables import as_number
 
 if TYPE_CHECKING:
     import xarray as xr

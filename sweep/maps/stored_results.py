@@ -13,8 +13,8 @@ from sweep.errors import InputError, InputWarning
 from sweep.flags import AttractorKind, EquilibriumKind, Regime
 from sweep.job.joint import joint_columns
 from sweep.job.ties import Ties, read_ties
-from sweep.model.messages import shown, suggestion
-from sweep.model.model import Model
+from sweep.messages import shown, suggestion
+from sweep.readers.model import Model
 from sweep.store.plain_dataset import PlainDataset
 from sweep.store.schema import GRID, VARIABLES, Variable, stored_name
 from sweep.store.tiling import Region, blocks_of

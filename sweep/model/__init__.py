@@ -1,1 +1,1 @@
-"""Model text to a checked symbolic model."""
+"""The mathematics of a model, as expression graphs. Nothing here reads text."""

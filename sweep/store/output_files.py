@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.model.messages import printable
+from sweep.messages import printable
 from sweep.store.systems import is_device, on_windows, when_free
 
 DRAFTS: set[Path] = set()  # for a process that must end without unwinding

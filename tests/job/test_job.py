@@ -14,8 +14,8 @@ from sweep.errors import InputWarning
 from sweep.job.load import load_job
 from sweep.job.reserved import RESERVED_NAMES, RISK_NAMES
 from sweep.job.starter import starter_job
-from sweep.model.builtin import builtin_names
 from sweep.model.expression import POSITION, evaluate, symbol
+from sweep.readers.builtin import builtin_names
 from sweep.store.schema import GRID, VARIABLES
 
 pytestmark = pytest.mark.filterwarnings("error")

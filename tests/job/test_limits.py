@@ -7,7 +7,7 @@ import pytest
 
 from sweep import InputError, Job, Model
 from sweep.job.load import load_job
-from sweep.model.load import load_model
+from sweep.readers.load import load_model
 
 DOUBLING = "".join(f'"f{i + 1}(u)" = "f{i}(u + {i})*f{i}(2*u)"\n' for i in range(30))
 AXIS = "{ start = 1, stop = 2, num = 1000000 }"

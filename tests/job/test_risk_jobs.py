@@ -12,7 +12,7 @@ from sweep.job.load import load_job
 from sweep.maps import risks
 from sweep.maps.figures.inspection import inspect_cell
 from sweep.model.expression import ZERO, evaluate, parameter, state
-from sweep.model.load import load_model
+from sweep.readers.load import load_model
 from sweep.store.export import export
 
 NOISY = {

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import qmc
 
 from sweep.job.sobol import sobol_points
-from sweep.model import limits
+from sweep.readers import limits
 
 
 def test_unscrambled_points_are_scipys():

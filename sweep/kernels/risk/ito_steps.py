@@ -31,7 +31,7 @@ from sweep.model.expression import (
     walk,
     where,
 )
-from sweep.model.model import Model
+from sweep.model.model import CheckedModel
 from sweep.structure.per_capita import per_capita_rate
 from sweep.structure.stage_classes import always_in_season
 
@@ -39,7 +39,7 @@ SHARE = 0.1  # of the quickest time scale. The variance of a linear model is the
 _RISE, _MOVE = 0.5, 0.3  # the most in a step: e-folds of growth; and otherwise, a share of the species' size
 
 
-def logarithmic_species(model: Model, samples: np.ndarray) -> list[bool]:
+def logarithmic_species(model: CheckedModel, samples: np.ndarray) -> list[bool]:
     """`samples` is (cell, parameter), since an exponent may lie on either side of 1."""
     effects = [[source.effects.get(i, ZERO) for source in model.noise.sources] for i in range(model.system.size)]
     return [

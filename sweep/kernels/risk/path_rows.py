@@ -6,7 +6,7 @@ from functools import partial, reduce
 from sweep.job.risk import RISK_TIMES
 from sweep.kernels.risk.random_numbers import WORDS, Stream
 from sweep.model.expression import TIME, Expr, apply, parameter, state, substitute, symbol, where
-from sweep.model.model import Model
+from sweep.model.model import CheckedModel
 
 NEVER = 1e300  # a time; or negated, the level of a species that cannot be lost, or not again
 # The first rows, which the species follow. Unless MARGIN is above zero, the path needs attention;
@@ -16,7 +16,7 @@ Changes = dict[Expr, Expr]
 
 
 class PathRows:
-    def __init__(self, model: Model, logarithmic: Sequence[bool], own: int, totals: int = 0) -> None:
+    def __init__(self, model: CheckedModel, logarithmic: Sequence[bool], own: int, totals: int = 0) -> None:
         """`own` is how many further rows the method wants."""
         self.model, self.logarithmic = model, logarithmic
         system = model.system

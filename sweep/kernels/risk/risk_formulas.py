@@ -10,7 +10,7 @@ from sweep.kernels.risk.path_rows import NEVER, PathRows
 from sweep.kernels.risk.random_numbers import Stream
 from sweep.kernels.steppers.event_formulas import at_round_time, next_time
 from sweep.model.expression import ZERO, Expr, apply, number, total, walk, where
-from sweep.model.model import Model
+from sweep.model.model import CheckedModel
 from sweep.model.system import System
 from sweep.native.emit import Formula
 from sweep.native.libraries import Library, generated
@@ -18,7 +18,7 @@ from sweep.structure.per_capita import per_capita_rate
 
 
 class RiskFormulas:
-    def __init__(self, model: Model, totals: int, samples: np.ndarray) -> None:
+    def __init__(self, model: CheckedModel, totals: int, samples: np.ndarray) -> None:
         self.whole = bool(model.noise.processes)
         if self.whole:
             self.rows = PathRows(model, [False] * model.system.size, 1)

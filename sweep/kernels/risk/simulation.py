@@ -18,8 +18,8 @@ from sweep.kernels.risk.path_rows import CLOCK, NEVER, STEPS_LEFT
 from sweep.kernels.risk.random_numbers import seeds
 from sweep.kernels.risk.risk_formulas import RiskFormulas
 from sweep.kernels.steppers.event_formulas import next_time
+from sweep.messages import printable
 from sweep.model.expression import TIME, Expr, evaluate, number, parameter
-from sweep.model.messages import printable
 from sweep.native.cpu import WIDTH
 from sweep.native.libraries import launch
 from sweep.native.memory import aligned

@@ -6,7 +6,7 @@ from sweep.flags import Outcome, Regime
 from sweep.maps.cell_measures import Stability
 from sweep.maps.phrases import FATES
 from sweep.maps.stored_results import Results
-from sweep.model.messages import printable
+from sweep.messages import printable
 
 Key = tuple[str, str]  # an entry of a legend: its words and its colour
 

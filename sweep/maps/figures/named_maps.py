@@ -20,7 +20,7 @@ from sweep.maps.figures.phase_portrait import phase_portrait
 from sweep.maps.management import mortality_axes
 from sweep.maps.phrases import place
 from sweep.maps.stored_results import Results
-from sweep.model.messages import shown, suggestion
+from sweep.messages import shown, suggestion
 
 if TYPE_CHECKING:
     import xarray as xr

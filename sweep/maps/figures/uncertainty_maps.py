@@ -15,7 +15,7 @@ from sweep.maps.figures.legends import axis_label, plain
 from sweep.maps.figures.missing_values import pooled_gaps
 from sweep.maps.figures.painting import Legend, contours, frame, hatch, line, note, paint_values, swatch, tidy_ticks
 from sweep.maps.stored_results import Results
-from sweep.model.messages import shown, suggestion
+from sweep.messages import shown, suggestion
 
 _LEVELS: dict[float, Any] = {0.05: ":", 0.5: "--", 0.95: "-"}
 _LOOKS = [(dashes, colour) for dashes in ("-", "--", ":", "-.") for colour in legends.LINES]

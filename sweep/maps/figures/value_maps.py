@@ -16,8 +16,8 @@ from sweep.maps.figures.legends import described, plain
 from sweep.maps.figures.missing_values import cell_gaps, pooled_gaps, sample_gaps, with_reason
 from sweep.maps.figures.painting import Gaps, Legend, hatch, natural_norm, note, paint_values
 from sweep.maps.stored_results import Results, greatest
-from sweep.model.messages import shown
-from sweep.model.tables import as_number
+from sweep.messages import shown
+from sweep.readers.tables import as_number
 
 _SUPERSTABLE = "superstable: infinitely fast return", legends.GREEN
 

@@ -5,12 +5,12 @@ import pytest
 from numpy import linspace
 from numpy.testing import assert_allclose
 
+from sweep import Model
 from sweep.flags import BifurcationKind as Kind
 from sweep.kernels.bifurcations import find_bifurcations
 from sweep.kernels.bifurcations.normal_forms import Derivatives
 from sweep.kernels.equilibria.finder import EquilibriumFinder
-from sweep.model.load import load_model
-from sweep.model.model import Model
+from sweep.readers.load import load_model
 
 RICH = {"a": 30, "b": 30, "d1": 0.1, "d2": 0.2}
 LESLIE = {"m": 0.1, "q": 1.25, "S": 0.5, "h1": -0.05, "h2": -0.1, "tau1": 0, "tau2": 0}

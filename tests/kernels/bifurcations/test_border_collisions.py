@@ -5,8 +5,8 @@ import pytest
 from numpy import linspace
 from numpy.testing import assert_allclose
 
+from sweep import Model
 from sweep.flags import BifurcationKind as Kind
-from sweep.model.model import Model
 from tests.kernels.bifurcations.test_bifurcations import diagram
 from tests.kernels.bifurcations.test_written_out import curves
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
+from sweep import Model
 from sweep.flags import EquilibriumKind as Kind
 from sweep.kernels.equilibria.finder import EquilibriumFinder
 from sweep.kernels.equilibria.listing import FAILED
-from sweep.model.load import load_model
-from sweep.model.model import Model
+from sweep.readers.load import load_model
 
 
 def roots(found):

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.optimize import root
 
+from sweep import Model
 from sweep.flags import EquilibriumKind as Kind
 from sweep.kernels.equilibria.finder import EquilibriumFinder
 from sweep.kernels.equilibria.listing import COMPLETE, CONTINUUM, FAILED, SEARCHED
-from sweep.model.load import load_model
-from sweep.model.model import Model
+from sweep.readers.load import load_model
 
 STABLE = Kind.STABLE_NODE, Kind.STABLE_FOCUS
 SETS = {

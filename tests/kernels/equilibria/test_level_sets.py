@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import lambertw
 
+from sweep import Model
 from sweep.flags import EquilibriumKind as Kind
 from sweep.job.job import Job
 from sweep.kernels.equilibria.finder import EquilibriumFinder
 from sweep.kernels.equilibria.listing import CONTINUUM
 from sweep.kernels.solver import Solver
-from sweep.model.model import Model
 from tests import written_out_models as models
 
 ONLY = {"compute": ["equilibria"]}

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from sweep.model.postfix_text import written
-from sweep.model.syntax import COMPARISONS, Formula, Grammar, canonical, parse
+from sweep.readers.postfix_text import written
+from sweep.readers.syntax import COMPARISONS, Formula, Grammar, canonical, parse
 
 # In XPPAUT a comparison binds as tightly as a power, & as a product and | as a sum. All group from the left.
 _XPPAUT = Grammar(

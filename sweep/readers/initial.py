@@ -4,14 +4,12 @@ from collections.abc import Container, Mapping
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model import limits
-from sweep.model.functions import CONSTANTS
-from sweep.model.syntax import parse
-from sweep.model.tables import DECIMAL, Table, as_choice, as_number, as_numbers, as_table, is_list, require
+from sweep.model.model import Start
+from sweep.readers import limits
+from sweep.readers.functions import CONSTANTS
+from sweep.readers.syntax import parse
+from sweep.readers.tables import DECIMAL, Table, as_choice, as_number, as_numbers, as_table, is_list, require
 
-# A number, a number for each member, a range or a perturbation, or the text of a profile in space.
-# In the first three, a formula of parameters may stand for any number.
-Start = float | list[float | str] | dict[str, Any] | str
 PROFILE_NAMES = "position", "length", "equilibrium", "noise"
 AT_START = "{}_at_start"  # a parameter through which a model's equations know a species' start
 

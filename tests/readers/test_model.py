@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from sweep import InputError, Job, Model
-from sweep.model.builtin import builtin_names
 from sweep.model.expression import evaluate, state
-from sweep.model.load import load_model
+from sweep.readers.builtin import builtin_names
+from sweep.readers.load import load_model
 
 
 @pytest.mark.parametrize("name", builtin_names())

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from sweep.errors import InputError
-from sweep.model import limits
-from sweep.model.messages import shown, within
-from sweep.model.syntax import PLAIN, comma_advice
-from sweep.model.xppaut.arrays import repeated
+from sweep.messages import shown, within
+from sweep.readers import limits
+from sweep.readers.syntax import PLAIN, comma_advice
+from sweep.readers.xppaut.arrays import repeated
 
 Kind = Literal["equation", "parameter", "start", "definition", "derived", "aux", "option", "event", "wiener", "table"]
 

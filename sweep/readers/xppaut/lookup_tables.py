@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.model import limits
-from sweep.model.files import locate, opened
-from sweep.model.tables import as_integer, as_number
-from sweep.model.xppaut.formulas import folded
-from sweep.model.xppaut.statements import Statement
+from sweep.readers import limits
+from sweep.readers.files import locate, opened
+from sweep.readers.tables import as_integer, as_number
+from sweep.readers.xppaut.formulas import folded
+from sweep.readers.xppaut.statements import Statement
 
 
 def read_table(table: Statement, folder: Path) -> tuple[list[Statement], dict[str, Any]]:

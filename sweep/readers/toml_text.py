@@ -8,8 +8,8 @@ from itertools import accumulate
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model.messages import printable, shown
-from sweep.model.syntax import COMMENT_ADVICE, EXPONENT_ADVICE, PLAIN, comma_advice
+from sweep.messages import printable, shown
+from sweep.readers.syntax import COMMENT_ADVICE, EXPONENT_ADVICE, PLAIN, comma_advice
 
 _ENDS = r"[ \t]*+(?:[,\]}\#=.\n]|\Z)"  # what may follow a string
 _BODY = r'(?:[^"\\\n]++|\\[^\n])*+'

@@ -5,12 +5,12 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+from sweep import Model
 from sweep.errors import InputError
 from sweep.job.job import Job
 from sweep.job.load import load_job
 from sweep.job.starter import starter_job
 from sweep.model.expression import evaluate, parameter, state, walk
-from sweep.model.model import Model
 
 WEB = {
     "indices": {"i": 3},

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from sweep.model.builtin import builtin_names
 from sweep.model.expression import evaluate, parameter, state
-from sweep.model.load import load_model
+from sweep.readers.builtin import builtin_names
+from sweep.readers.load import load_model
 
 
 def gause(phi):

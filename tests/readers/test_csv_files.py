@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sweep.errors import InputError, InputWarning
-from sweep.model import limits
-from sweep.model.csv_files import read_array, read_columns
-from sweep.model.series import read_series
+from sweep.readers import limits
+from sweep.readers.csv_files import read_array, read_columns
+from sweep.readers.series import read_series
 
 CLEAN = "site,K,r\nnorth,1200,0.5\nsouth,15,-1.25\n"
 NAMES = ["hare", "lynx"]

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from sweep.errors import InputError
-from sweep.model import limits
+from sweep.messages import shown, within
 from sweep.model.expression import number
-from sweep.model.messages import shown, within
-from sweep.model.scope import Scope
-from sweep.model.xppaut.formulas import folded, translate
+from sweep.readers import limits
+from sweep.readers.scope import Scope
+from sweep.readers.xppaut.formulas import folded, translate
 
 _RANGE = re.compile(r"\[\s*([0-9]{1,6})\s*\.\.\s*([0-9]{1,6})\s*\]")
 _SUBSCRIPT = re.compile(r"\[([^][]*)\]")

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model import limits
-from sweep.model.csv_files import read_array
-from sweep.model.files import is_csv
-from sweep.model.indexed.formulas import IndexedFormula, Labels, Value, Writer, entry_name, value_at
-from sweep.model.indexed.shapes import Key, Line, find_arrays, find_ranges, is_label, read_indices, read_key
-from sweep.model.messages import printable, shown, suggestion, within
-from sweep.model.syntax import canonical
-from sweep.model.tables import Table, as_table, is_list
+from sweep.messages import printable, shown, suggestion, within
+from sweep.readers import limits
+from sweep.readers.csv_files import read_array
+from sweep.readers.files import is_csv
+from sweep.readers.indexed.formulas import IndexedFormula, Labels, Value, Writer, entry_name, value_at
+from sweep.readers.indexed.shapes import Key, Line, find_arrays, find_ranges, is_label, read_indices, read_key
+from sweep.readers.syntax import canonical
+from sweep.readers.tables import Table, as_table, is_list
 
 _DECLARING = "equations", "definitions", "observables"
 _OF_FORMULAS = *_DECLARING, "parameters", "diffusion", "initial", "mortality"

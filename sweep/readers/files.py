@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError, InputWarning
-from sweep.model import limits
-from sweep.model.messages import printable, suggestion, within
+from sweep.messages import printable, suggestion, within
+from sweep.readers import limits
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # ahead of UTF-16's, which it begins with

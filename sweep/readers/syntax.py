@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from sweep.errors import InputError
-from sweep.model import limits
-from sweep.model.functions import FUNCTIONS
-from sweep.model.messages import printable, shown
+from sweep.messages import printable, shown
+from sweep.readers import limits
+from sweep.readers.functions import FUNCTIONS
 
 # What a PDF or a word processor puts in place of the plain characters. One for one, so that columns hold.
 DASHES = "\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d"

@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model import limits
+from sweep.messages import entry_key, printable, shown
 from sweep.model.expression import Expr, walk
-from sweep.model.messages import entry_key, printable, shown
-from sweep.model.scope import Scope
 from sweep.model.system import Event, branches, is_moving
-from sweep.model.tables import Table, as_formula, as_sized_table, as_table, is_list
+from sweep.readers import limits
+from sweep.readers.scope import Scope
+from sweep.readers.tables import Table, as_formula, as_sized_table, as_table, is_list
 
 _EXAMPLE = 'every = "T" and set = { x = "(1 - p)*x" }'
 

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
-from sweep.model import limits
+from sweep.messages import shown, suggestion, within
 from sweep.model.expression import TIME, ZERO, Expr, evaluate, parameter, state, walk
-from sweep.model.files import warn
-from sweep.model.initial import AT_START
-from sweep.model.messages import shown, suggestion, within
-from sweep.model.scope import Scope
-from sweep.model.series import series_graph
-from sweep.model.syntax import NAME, is_name
-from sweep.model.tables import as_number
-from sweep.model.xppaut.arrays import without_sums
-from sweep.model.xppaut.formulas import folded, translate
-from sweep.model.xppaut.lookup_tables import read_table
-from sweep.model.xppaut.statements import BARE_ADVICE, MAP, Cautions, Statement, read_statements
+from sweep.readers import limits
+from sweep.readers.files import warn
+from sweep.readers.initial import AT_START
+from sweep.readers.scope import Scope
+from sweep.readers.series import series_graph
+from sweep.readers.syntax import NAME, is_name
+from sweep.readers.tables import as_number
+from sweep.readers.xppaut.arrays import without_sums
+from sweep.readers.xppaut.formulas import folded, translate
+from sweep.readers.xppaut.lookup_tables import read_table
+from sweep.readers.xppaut.statements import BARE_ADVICE, MAP, Cautions, Statement, read_statements
 
 _MOST = {
     "equation": limits.SPECIES,

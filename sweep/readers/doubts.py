@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 
-from sweep.model.messages import printable, shown
-from sweep.model.syntax import PLAIN, canonical
-from sweep.model.tables import Table
+from sweep.messages import printable, shown
+from sweep.readers.syntax import PLAIN, canonical
+from sweep.readers.tables import Table
 
 _OF_FORMULAS = "processes", "equations", "definitions", "observables", "diffusion", "events", "noise", "initial"
 _POWER_OF_E = re.compile(r"(?<![\w.])(?:e\s*+(?:\^|\*\*)(?!\s*+[0-9.])|pow\s*+\(\s*+e\s*+,)")

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.model.messages import shown
-from sweep.model.syntax import DASHES, INVISIBLE
+from sweep.messages import shown
+from sweep.readers.syntax import DASHES, INVISIBLE
 
 NUMBER_LIKE = re.compile(r"[-+]?[.,]?[0-9][0-9.,' ]*(?:[eE][-+]?[0-9]+)?")
 MISSING = re.compile(r"(?i)|n/?a|nan|null|none|[-+]?inf(?:inity)?|[-.?]+|#[\w/]+[!?]?")

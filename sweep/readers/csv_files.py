@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.errors import InputError, InputWarning
-from sweep.model import limits
-from sweep.model.csv_values import (
+from sweep.messages import printable, shown, suggestion, within
+from sweep.readers import limits
+from sweep.readers.csv_values import (
     MISSING,
     NUMBER_LIKE,
     Cells,
@@ -25,9 +26,8 @@ from sweep.model.csv_values import (
     read_days,
     read_numbers,
 )
-from sweep.model.files import NOT_UTF8, decode, read_bytes
-from sweep.model.messages import printable, shown, suggestion, within
-from sweep.model.syntax import canonical
+from sweep.readers.files import NOT_UTF8, decode, read_bytes
+from sweep.readers.syntax import canonical
 
 _HEAD = 200  # rows in which the header is looked for
 _BLOCK = 500  # rows held as separate cells at once

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError, InputWarning
-from sweep.model import limits
-from sweep.model.csv_files import read_columns
+from sweep.messages import printable, within
 from sweep.model.expression import TIME, Expr, lookup
-from sweep.model.messages import printable, within
 from sweep.model.polyline import Polyline
-from sweep.model.tables import Table, as_numbers, as_positive, as_table, as_text, require
+from sweep.readers import limits
+from sweep.readers.csv_files import read_columns
+from sweep.readers.tables import Table, as_numbers, as_positive, as_table, as_text, require
 
 _FROM_FILE = '{ file = "weather.csv", time = "day", column = "mean" }'
 _LARGEST = 1e100  # of a time, a value or a slope

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.model import limits
-from sweep.model.files import is_csv
-from sweep.model.functions import CONSTANTS
-from sweep.model.messages import entry_key, nearest, printable, shown, suggestion
-from sweep.model.scope import Scope
-from sweep.model.syntax import parse
+from sweep.messages import entry_key, nearest, printable, shown, suggestion
+from sweep.readers import limits
+from sweep.readers.files import is_csv
+from sweep.readers.functions import CONSTANTS
+from sweep.readers.scope import Scope
+from sweep.readers.syntax import parse
 
 Table = Mapping[str, Any]
 

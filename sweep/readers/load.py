@@ -7,13 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.model.builtin import builtin_names, builtin_path
-from sweep.model.files import locate, opened, warn, with_paths
-from sweep.model.messages import shown, suggestion
-from sweep.model.model import Model
-from sweep.model.tables import Table, as_table
-from sweep.model.toml_text import parse_toml
-from sweep.model.xppaut.reader import is_ode, read_ode
+from sweep.messages import shown, suggestion
+from sweep.readers.builtin import builtin_names, builtin_path
+from sweep.readers.files import locate, opened, warn, with_paths
+from sweep.readers.model import Model
+from sweep.readers.tables import Table, as_table
+from sweep.readers.toml_text import parse_toml
+from sweep.readers.xppaut.reader import is_ode, read_ode
 
 ModelSource = str | os.PathLike[str] | Table | Model
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from sweep.errors import InputError
-from sweep.model import limits
-from sweep.model.indexed.formulas import IndexedFormula, Labels, Nest, is_sum, lone_name, names_in
-from sweep.model.messages import printable, shown
-from sweep.model.syntax import canonical, is_name
-from sweep.model.tables import as_integer, as_table, is_list, require
+from sweep.messages import printable, shown
+from sweep.readers import limits
+from sweep.readers.indexed.formulas import IndexedFormula, Labels, Nest, is_sum, lone_name, names_in
+from sweep.readers.syntax import canonical, is_name
+from sweep.readers.tables import as_integer, as_table, is_list, require
 
 _KEY = re.compile(r"\s*([^\s\[(]+)\s*\[([^][]*)\]\s*(\(.*\))?\s*")
 

@@ -4,12 +4,12 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from sweep.model import limits
+from sweep.messages import shown, suggestion
 from sweep.model.expression import number
-from sweep.model.functions import FUNCTIONS, OPERATORS
-from sweep.model.messages import shown, suggestion
-from sweep.model.postfix_text import written
-from sweep.model.syntax import ORDINARY, Step, parse
+from sweep.readers import limits
+from sweep.readers.functions import FUNCTIONS, OPERATORS
+from sweep.readers.postfix_text import written
+from sweep.readers.syntax import ORDINARY, Step, parse
 
 Labels = tuple[str, ...]  # the values of an index: whole numbers that rise, or names
 _SUBSCRIPTED = replace(ORDINARY, subscripts=True)

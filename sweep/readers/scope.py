@@ -7,11 +7,11 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sweep.errors import InputError
-from sweep.model import limits
+from sweep.messages import nearest, printable, shown, suggestion
 from sweep.model.expression import TIME, ZERO, Expr, delayed, number, parameter, rebuild
-from sweep.model.functions import CONSTANTS, FUNCTIONS, OPERATORS
-from sweep.model.messages import nearest, printable, shown, suggestion
-from sweep.model.syntax import Formula, Step, canonical, is_name, parse
+from sweep.readers import limits
+from sweep.readers.functions import CONSTANTS, FUNCTIONS, OPERATORS
+from sweep.readers.syntax import Formula, Step, canonical, is_name, parse
 
 _SIGNATURE = re.compile(r"([^(]*)\(([^()]*)\)")
 _OF_SPREADSHEETS = {  # the exceptions to the rule that a function's name ignores case

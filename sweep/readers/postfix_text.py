@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from sweep.model.syntax import COMPARISONS, ORDINARY, Step
+from sweep.readers.syntax import COMPARISONS, ORDINARY, Step
 
 _ATOM = 9  # binds more tightly than any operator
 

@@ -9,7 +9,7 @@ from sweep import InputError, Model
 from sweep.errors import InputWarning
 from sweep.job.load import load_job
 from sweep.model.expression import evaluate, parameter, state
-from sweep.model.load import load_model
+from sweep.readers.load import load_model
 
 pytestmark = pytest.mark.filterwarnings("error")
 

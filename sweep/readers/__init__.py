@@ -1,0 +1,1 @@
+"""What people write, from files to formulas, read into a checked `Model`."""
