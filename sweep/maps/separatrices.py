@@ -28,7 +28,8 @@ def separatrices(cell: Results, box: np.ndarray) -> tuple[list[np.ndarray], list
         slopes = equations.slopes(saddle) * size / size[:, None]
         if not np.isfinite(slopes).all() or np.linalg.det(slopes) >= 0:
             continue
-        rates, directions = np.linalg.eig(slopes)
+        # A saddle's eigenvalues and eigenvectors are real, but NumPy 2.5 returns them with a complex type.
+        rates, directions = map(np.real, np.linalg.eig(slopes))
         for k, side in product(range(2), (1, -1)):
             if (side * directions[densities & (saddle == 0), k] > 1e-12).all():
                 start = saddle + side * _OFFSET * size * directions[:, k]
