@@ -86,7 +86,10 @@ class Explorer:
                 return
             started.set_result(None)
             await self._stopping.wait()
-            server.stop()
+            if hasattr(server, "stop_async"):  # since Bokeh 3.10, whose `stop` only schedules the work
+                await server.stop_async()
+            else:
+                server.stop()
             await http.close_all_connections()
 
         self._thread = threading.Thread(target=lambda: asyncio.run(serve()), name="sweep-explorer", daemon=True)

@@ -1,8 +1,8 @@
 """Work for a page, done off the server's thread. Of several wishes on one topic, only the latest is met."""
 
-import asyncio
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,8 @@ class Wishes:
     def __init__(self, document: Document) -> None:
         self._document, self._closed = document, False
         self._latest: dict[str, object] = {}
+        # A held document queues new callbacks with its changes, and would lose one that came while it was released.
+        self._releasing = threading.RLock()
 
     def __contains__(self, topic: str) -> bool:
         return topic in self._latest
@@ -30,7 +32,7 @@ class Wishes:
         def wanted() -> bool:
             return self._latest.get(topic) is wish and not self._closed
 
-        def finish(done: "asyncio.Future[Any]") -> None:
+        def finish(done: Future[Any]) -> None:
             if (error := done.exception()) and wanted():
                 complain(f"Cannot show this: {error}")
                 if not isinstance(error, InputError | OSError):
@@ -39,7 +41,7 @@ class Wishes:
                 show(done.result())
 
         thread = _THREADS.get(topic, _THREADS["cell"])
-        done = asyncio.get_running_loop().run_in_executor(thread, lambda: work() if wanted() else None)
+        done = thread.submit(lambda: work() if wanted() else None)
         done.add_done_callback(lambda _: self.soon(partial(finish, done)))
 
     def drop(self, *topics: str) -> None:
@@ -54,10 +56,13 @@ class Wishes:
             try:
                 action()
             finally:
-                self._document.unhold()
+                with self._releasing:
+                    self._document.unhold()
 
-        if not self._closed:
-            self._document.add_next_tick_callback(held)
+        with self._releasing:
+            if not self._closed:
+                self._document.add_next_tick_callback(held)
 
     def close(self) -> None:
-        self._closed = True
+        with self._releasing:
+            self._closed = True
