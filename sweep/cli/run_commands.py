@@ -155,13 +155,15 @@ def _conclude(report: "Report", draughtsman: "Draughtsman | None") -> None:
             print(report.shortfall(), file=sys.stderr)
         return
 
+    figure = options.beside(folder.label, ".png")
+    if draughtsman is not None:
+        draughtsman.begin(folder.location, figure)  # the summary reads the store too, on another core
     summary = report.summary()
     with suppress(OSError):  # a pipe whose reader has gone: EPIPE, or on Windows EINVAL
         print(f"{summary}\nStore:  {folder.label}", flush=True)
     if draughtsman is not None:
-        figure = options.beside(folder.label, ".png")
         with said_if_slow("drawing the figure"):
-            trouble = draughtsman.draw(folder.location, figure)
+            trouble = draughtsman.finish()
         if trouble:
             advice = f"The results are complete; try `sweep plot {options.quoted(folder.label)}`."
             print(f"warning: no figure was drawn: {trouble}\n{advice}", file=sys.stderr)

@@ -1,10 +1,11 @@
 """The figure of a run, drawn by a process of its own.
 
-Importing matplotlib takes as long as computing a large map. A second process does it on another core
+Importing xarray and matplotlib takes as long as computing a large map. A second process does it on another core
 while the run starts and computes, and whatever goes wrong in it cannot harm the results.
 """
 
 import gc
+import io
 import json
 import os
 import subprocess
@@ -21,10 +22,16 @@ class Draughtsman:
         self._messages = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = start_module(__name__, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=self._messages)
 
-    def draw(self, store: str, path: Path) -> str | None:
-        """Returns what went wrong, if anything did."""
-        self._process.communicate(json.dumps([store, str(path)]).encode())
-        if self._process.returncode == 0:
+    def begin(self, store: str, path: Path) -> None:
+        """Ask for a finished store's figure, and return at once."""
+        assert self._process.stdin
+        with suppress(OSError):  # the process has died, which `finish` reports
+            self._process.stdin.write(json.dumps([store, str(path)]).encode() + b"\n")
+            self._process.stdin.flush()
+
+    def finish(self) -> str | None:
+        """Wait for the figure. Returns what went wrong, if anything did."""
+        if self._process.wait() == 0:
             return None
         self._messages.seek(0)
         lines = self._messages.read().decode(errors="replace").strip().splitlines()
@@ -37,19 +44,35 @@ class Draughtsman:
         self._messages.close()
 
 
+def _warm_up() -> None:
+    """Import the drawing code, and what its libraries load on first use, while there is nothing to draw yet."""
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    import sweep.maps.figures.page_layout  # noqa: F401
+
+    xr.Dataset({"regime": ("x", [0, 1])}, {"x": [0.0, 1.0]}).isel(x=0).compute()
+    figure = Figure(figsize=(1, 1))
+    figure.text(0, 0, "Regime")
+    figure.savefig(io.BytesIO(), format="png")
+
+
 def _serve() -> None:
     os.environ["MPLBACKEND"] = "agg"
     gc.disable()  # collections would slow the imports, and the process is short-lived
+    # xarray imports dask.array if it can, only to recognise its arrays, and this process never makes one.
+    # None in this table is Python's way to say that a module is absent, and saves a third of a second.
+    sys.modules["dask.array"] = None  # type: ignore[assignment]
     from sweep.errors import InputError
-    from sweep.maps.figures.drawing import save, warm_up
-    from sweep.store.plain_dataset import PlainDataset
+    from sweep.maps.figures.drawing import save
+    from sweep.store.reading import open_store
 
-    warm_up()
-    request = sys.stdin.read()  # empty if the run died
+    _warm_up()
+    request = sys.stdin.readline()  # empty if the run died
     if request:
         store, path = json.loads(request)
         try:
-            save(PlainDataset.open(store), path)
+            save(open_store(store, chunks=None), path)
         except (InputError, OSError) as error:
             sys.exit(str(error))
     os._exit(0)  # the run is waiting, and unloading the libraries takes a tenth of a second

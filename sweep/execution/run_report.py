@@ -10,10 +10,9 @@ from sweep.execution.parts import Result
 from sweep.execution.plan import Plan
 from sweep.flags import Regime
 from sweep.maps import phrases
-from sweep.maps.stored_results import Results
 from sweep.maps.unexplained_edges import unexplained_edges
 from sweep.store.cautions import HETEROCLINIC, UNFINISHED_PATHS, USUAL_RISK, unresolved_advice
-from sweep.store.plain_dataset import PlainDataset
+from sweep.store.snapshot import Snapshot
 from sweep.store.store import BIFURCATIONS
 
 MOST_LISTED = 10
@@ -123,7 +122,7 @@ class Report:
         if not self.complete or "attractors" not in job.compute:
             return lines
         try:
-            edges = unexplained_edges(Results(PlainDataset.open(self.plan.store.folder.location)))
+            edges = unexplained_edges(job, Snapshot(self.plan.store.folder.location).read)
         except (InputError, OSError) as error:
             return [*lines, f"The map's edges could not be compared with its curves: {error}"]
         if edges.pairs:

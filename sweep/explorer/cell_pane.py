@@ -38,12 +38,11 @@ class CellPane:
         self._report.max_height = int(max(height - 30, 400))
 
     def inspect(self, chosen: Results) -> None:
-        ds: Any = chosen.ds
-        cell = Results(ds := ds.copy())
+        cell = Results(chosen.ds.copy())
         self._remark.text, self._close_up = "Integrating…", None
 
         def report() -> str:
-            ds.load()  # a fresh sweep's files go with the next zoom
+            cell.ds.load()  # a fresh sweep's files go with the next zoom
             return "\n".join(cell_report(cell))
 
         def integrate() -> _Drawn:

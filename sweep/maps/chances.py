@@ -9,7 +9,6 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.flags import AttractorKind, Regime
 from sweep.maps.stored_results import Results
-from sweep.store.plain_dataset import PlainDataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,5 +71,4 @@ def means_over_rows(results: Results, measure: Callable[[Results], Fields]) -> F
 
 def other_axes(results: Results, gone: list[str] | None = None) -> Results:
     """The grid without its joint axes, or without these, on which to label and draw what was pooled."""
-    first, ds = dict.fromkeys(gone or results.pooled, 0), results.ds
-    return Results(ds.isel(first) if isinstance(ds, PlainDataset) else ds.isel(first, drop=True))
+    return Results(results.ds.isel(dict.fromkeys(gone or results.pooled, 0), drop=True))

@@ -15,7 +15,6 @@ from sweep.job.joint import joint_columns
 from sweep.job.ties import Ties, read_ties
 from sweep.messages import shown, suggestion
 from sweep.readers.model import Model
-from sweep.store.plain_dataset import PlainDataset
 from sweep.store.schema import GRID, VARIABLES, Variable, stored_name
 from sweep.store.tiling import Region, blocks_of
 
@@ -39,8 +38,10 @@ _WITNESS = {
 class Results:
     """xarray may have sliced, masked, reversed or transposed the grid. Each variable is read at most once."""
 
-    def __init__(self, ds: "xr.Dataset | PlainDataset", picks: Mapping[str, float] | None = None) -> None:
-        if not _is_dataset(ds) or "job" not in ds.attrs:
+    def __init__(self, ds: "xr.Dataset", picks: Mapping[str, float] | None = None) -> None:
+        import xarray as xr
+
+        if not isinstance(ds, xr.Dataset) or "job" not in ds.attrs:
             raise InputError("this is not the Dataset of a sweep. Give what sweep.open or sweep.run returns.")
         self.ds = ds
         self.job: dict[str, Any] = json.loads(ds.attrs["job"])
@@ -74,8 +75,6 @@ class Results:
 
     def part(self, name: str, places: Mapping[str, int]) -> np.ndarray:
         """A variable at one place along some dimensions, read anew."""
-        if isinstance(self.ds, PlainDataset):
-            return self.ds.isel(places)[name].values
         variable = self.ds.variables[name]
         if name in self.ds.coords or not (declared := VARIABLES.get(name.rstrip("_"))):
             return variable.isel(places).values
@@ -215,7 +214,6 @@ class Results:
         """An array with one value for each cell, labelled with the grid."""
         import xarray as xr
 
-        assert isinstance(self.ds, xr.Dataset)
         names = [name for axis in self.job["grid"] for name in (axis, *self.joint.get(axis, ()))]
         coordinates = {name: self.ds.variables[name] for name in names if name in self.ds.coords}
         return xr.DataArray(values, coordinates, self.axes, name, {"long_name": description})
@@ -302,14 +300,6 @@ class Results:
         if not low - slack <= value <= high + slack:  # the slack admits an end typed to six digits
             raise InputError(f"{axis} = {value:g} is outside the store. Give a value from {low:g} to {high:g}.")
         return int(np.abs(self.spread(axis) - self.spread(axis, np.array(value))).argmin())
-
-
-def _is_dataset(ds: object) -> bool:
-    if isinstance(ds, PlainDataset):
-        return True
-    import xarray as xr
-
-    return isinstance(ds, xr.Dataset)
 
 
 def _number(name: str, given: Any) -> float:

@@ -1,17 +1,20 @@
 """Neighbouring cells whose attractors differ, with no stored bifurcation between them.
 
 Either a curve is missing there, or the attractor goes on and the starts no longer reach it.
+Every run with bifurcations ends with this check, so it reads plain arrays and spares the run the import of xarray.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from sweep.flags import AttractorKind, Regime
-from sweep.maps.stored_results import Results
+from sweep.job.grid import Axis
+from sweep.job.job import Job
+from sweep.store.tiling import Region
 
 # A curve may pass this far from a pair, since it is a chain of chords and may run along a row of cells.
 _SLACK, _SLACK_OF_AXIS = 0.1, 2e-4  # of a cell, or of the whole axis if that is more
@@ -19,8 +22,10 @@ _DOUBLED = 0.15  # octaves, by which a period that doubles may also drift from o
 _NEAR = 2  # cells: so near to chaos, an edge belongs to a cascade or a periodic window
 _DISTRICTS = 24  # along each axis; edges in districts that touch are one stretch
 _BLOCK_BYTES = 32 << 20
+_COMPARED = "regime", "attractor_kind", "attractor_persists", "attractor_overflow", "period"
 _UNDECIDED = Regime.PENDING, Regime.DIVERGED, Regime.UNRESOLVED, Regime.FAILED
 
+Reader = Callable[[str, Region], np.ndarray]  # a stored variable in a region of the grid; () gives all of it
 _Group = tuple[int, np.ndarray, np.ndarray]  # a number of pairs, and the least and the greatest place of their cells
 
 
@@ -40,49 +45,50 @@ class Edges:
         return sum(stretch.pairs for stretch in self.stretches)
 
 
-def unexplained_edges(results: Results) -> Edges:
+def unexplained_edges(job: Job, read: Reader) -> Edges:
     """Over every axis of a store with attractors and bifurcations, reading a block of cells at a time.
 
     Attractors differ in their number, their kinds, the species on them, or a period that doubles.
     Cells whose attractors are not all known are left out, and so are pairs that are both aperiodic.
     """
-    crossed, aperiodic = _crossed(results), 0
+    crossed, aperiodic = _crossed(job, read), 0
     districts: dict[tuple[int, ...], _Group] = {}
-    for block, corner, own in _blocks(results):
-        for axis in range(len(results.axes)):
-            cells, near_chaos = _differing(block, axis)
+    for block, corner, own in _blocks(job, read):
+        for axis in range(len(job.axes)):
+            cells, near_chaos = _differing(job, block, axis)
             bare = ((own[0] <= cells) & (cells < own[1])).all(-1)
             cells = cells + corner
-            bare &= ~np.isin(np.ravel_multi_index(tuple(cells.T), results.shape), crossed[axis])
+            bare &= ~np.isin(np.ravel_multi_index(tuple(cells.T), job.shape), crossed[axis])
             aperiodic += int(np.count_nonzero(bare & near_chaos))
             cells = cells[bare & ~near_chaos]
-            places = cells // np.maximum(-(-np.array(results.shape) // _DISTRICTS), 2)
+            places = cells // np.maximum(-(-np.array(job.shape) // _DISTRICTS), 2)
             for place in set(map(tuple, places.tolist())):
                 some = cells[(places == place).all(-1)]
                 found = len(some), some.min(0), some.max(0) + (np.arange(len(place)) == axis)
                 districts[place] = _joined(found, districts[place]) if place in districts else found
-    return Edges(sorted(_stretches(results, districts), key=lambda stretch: -stretch.pairs), aperiodic)
+    return Edges(sorted(_stretches(job, districts), key=lambda stretch: -stretch.pairs), aperiodic)
 
 
-def _blocks(results: Results) -> Iterator[tuple[Results, np.ndarray, np.ndarray]]:
+def _blocks(job: Job, read: Reader) -> Iterator[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]:
     """Each block with a margin, its first cell in the grid, and the first and the stop of its own cells."""
-    cells = _BLOCK_BYTES // (results.ds.sizes["attractor"] * (9 + len(results.species)))
-    side = 2 ** int(math.log2(cells) / len(results.axes))
-    for first in map(np.array, product(*(range(0, length, side) for length in results.shape))):
+    cells = _BLOCK_BYTES // (job.attractor_slots * (9 + len(job.model.species)))
+    side = 2 ** int(math.log2(cells) / len(job.axes))
+    for first in map(np.array, product(*(range(0, length, side) for length in job.shape))):
         corner = np.maximum(first - _NEAR, 0)
-        spans = map(slice, corner.tolist(), (first + side + _NEAR + 1).tolist())
-        block = Results(results.ds.isel(dict(zip(results.axes, spans, strict=True))))
+        region = tuple(map(slice, corner.tolist(), (first + side + _NEAR + 1).tolist()))
+        block = {name: read(name, region) for name in _COMPARED}
         yield block, corner, np.array([first, first + side]) - corner
 
 
-def _differing(block: Results, axis: int) -> tuple[np.ndarray, np.ndarray]:
+def _differing(job: Job, block: dict[str, np.ndarray], axis: int) -> tuple[np.ndarray, np.ndarray]:
     """(pair, axis): the first cell of each pair that differs along this axis. And whether each is near chaos."""
     kinds, persists, periods = block["attractor_kind"], block["attractor_persists"], block["period"]
-    system = block.parsed.system
+    system, block_shape = job.model.system, block["regime"].shape
+    living = ~np.isin(np.arange(len(job.model.species)), system.counters)
     if system.forced:  # a state at rest starts to swing as soon as there is any forcing
         kinds = np.where(kinds == AttractorKind.EQUILIBRIUM, AttractorKind.CYCLE, kinds)
     before, after = ((slice(None),) * axis + (part,) for part in (slice(-1), slice(1, None)))
-    step, shape = np.arange(len(block.shape)) == axis, kinds[before].shape[:-1]
+    step, shape = np.arange(len(block_shape)) == axis, kinds[before].shape[:-1]
     # Few pairs differ at all, slot for slot. Only those are looked at closely.
     ratios = periods[before] / periods[after]
     changes = kinds[before] != kinds[after], persists[before] != persists[after], (ratios > 1.5) | (ratios < 1 / 1.5)
@@ -90,11 +96,11 @@ def _differing(block: Results, axis: int) -> tuple[np.ndarray, np.ndarray]:
     cells = np.column_stack(np.unravel_index(np.unique(np.concatenate(suspects)), shape))
 
     def at(values: np.ndarray, shift: np.ndarray | int) -> np.ndarray:
-        return np.asarray(values[tuple(np.clip(cells + shift, 0, np.array(block.shape) - 1).T)])
+        return np.asarray(values[tuple(np.clip(cells + shift, 0, np.array(block_shape) - 1).T)])
 
     def attractors(steps: int) -> tuple[np.ndarray, np.ndarray]:
         """A number for each one's kind and species, and the octave of its period, in an order that cells share."""
-        kind, species = at(kinds, steps * step), (at(persists, steps * step) == 1) & ~block.counters
+        kind, species = at(kinds, steps * step), (at(persists, steps * step) == 1) & living
         sorts = np.where(kind > 0, kind + len(AttractorKind) * (species @ 2 ** np.arange(species.shape[-1])), 0)
         octaves = np.log2(np.where(kind == AttractorKind.CYCLE, at(periods, steps * step), np.nan))
         order = np.lexsort((octaves, sorts))
@@ -108,7 +114,7 @@ def _differing(block: Results, axis: int) -> tuple[np.ndarray, np.ndarray]:
     doubles = (np.abs(jump) > 0.5) & (np.abs(jump - jump.round()) < _DOUBLED)
     # On a coarse axis a period may simply grow that fast, and then it does so in the steps beside this one too.
     doubles &= ~(np.fmax((first - earlier) * jump, (later - second) * jump) > jump**2 / 2)
-    doubles &= bool(len(block.living) > 2 or system.forced or system.lags or "space" in block.job)  # not in a plane
+    doubles &= bool(living.sum() > 2 or system.forced or system.lags or job.space)  # not in a plane
     chosen = ((sorts != others) | doubles).any(-1) & ~(wanders(0) & wanders(step))
     for shift in 0 * step, step:
         chosen &= ~np.isin(at(block["regime"], shift), _UNDECIDED) & (at(block["attractor_overflow"], shift) == 0)
@@ -117,31 +123,31 @@ def _differing(block: Results, axis: int) -> tuple[np.ndarray, np.ndarray]:
     return cells, np.any([wanders(np.array(shift)) for shift in around], 0)
 
 
-def _crossed(results: Results) -> list[np.ndarray]:
+def _crossed(job: Job, read: Reader) -> list[np.ndarray]:
     """For each axis, the numbers of the cells that have a bifurcation between them and the next."""
-    names, curve = results["axis"].tolist(), results["bifurcation_curve"]
-    points = np.column_stack(
-        [_in_cells(results, x, results["bifurcation_at"][:, names.index(x)]) for x in results.axes]
-    )
+    names, curve, at = read("axis", ()).tolist(), read("bifurcation_curve", ()), read("bifurcation_at", ())
+    points = np.column_stack([_in_cells(axis, at[:, names.index(axis.name)]) for axis in job.axes])
     chords = np.diff(points, axis=0, append=points[-1:])
     chords[(curve != np.roll(curve, -1)) | (curve < 0)] = 0
-    slack = np.clip(_SLACK_OF_AXIS * np.array(results.shape), _SLACK, 0.5)
+    slack = np.clip(_SLACK_OF_AXIS * np.array(job.shape), _SLACK, 0.5)
     counts = 1 + (np.abs(chords) / slack).max(-1).astype(int)
     owners = np.repeat(np.arange(len(points)), counts)
     shares = (np.arange(len(owners)) - (counts.cumsum() - counts)[owners]) / counts[owners]
     points = points[owners] + shares[:, None] * chords[owners]
     crossed = []
-    for along in np.eye(len(results.axes), dtype=bool):
+    for along in np.eye(len(job.axes), dtype=bool):
         beside = points[(along | (np.abs(points - points.round()) <= slack)).all(-1)]
         cells = np.concatenate([np.where(along, np.floor(beside + x), beside.round()) for x in (-slack, slack)])
-        cells = cells[((cells >= 0) & (cells < results.shape)).all(-1)].astype(int)
-        crossed.append(np.unique(np.ravel_multi_index(tuple(cells.T), results.shape)))
+        cells = cells[((cells >= 0) & (cells < job.shape)).all(-1)].astype(int)
+        crossed.append(np.unique(np.ravel_multi_index(tuple(cells.T), job.shape)))
     return crossed
 
 
-def _in_cells(results: Results, axis: str, values: np.ndarray) -> np.ndarray:
+def _in_cells(axis: Axis, values: np.ndarray) -> np.ndarray:
     """Values of an axis, counted in cells from its first, and going on evenly beyond its ends."""
-    grid, values = results.spread(axis), results.spread(axis, values)
+    grid = axis.values
+    if axis.scale == "log":
+        grid, values = np.log(np.abs(grid)), np.log(np.abs(values))
     if len(grid) == 1:
         return np.zeros(len(values))
     sign = np.sign(grid[1] - grid[0])
@@ -154,7 +160,7 @@ def _joined(*parts: _Group) -> _Group:
     return sum(pairs), np.min(lows, 0), np.max(highs, 0)
 
 
-def _stretches(results: Results, districts: dict[tuple[int, ...], _Group]) -> Iterator[Stretch]:
+def _stretches(job: Job, districts: dict[tuple[int, ...], _Group]) -> Iterator[Stretch]:
     waiting = set(districts)
     while waiting:
         group = [min(waiting)]
@@ -164,5 +170,5 @@ def _stretches(results: Results, districts: dict[tuple[int, ...], _Group]) -> It
             waiting -= touching
             group += touching
         pairs, low, high = _joined(*(districts[place] for place in group))
-        ends = {axis: results[axis][[i, j]] for axis, i, j in zip(results.axes, low, high, strict=True)}
+        ends = {axis.name: axis.values[[i, j]] for axis, i, j in zip(job.axes, low, high, strict=True)}
         yield Stretch(pairs, {axis: (float(x.min()), float(x.max())) for axis, x in ends.items()})

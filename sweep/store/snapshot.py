@@ -8,6 +8,7 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.store.folder import Location, folder_at
 from sweep.store.store import IDENTITY, Store
+from sweep.store.tiling import Region
 from sweep.store.zarr_arrays import Array
 
 
@@ -41,6 +42,11 @@ class Snapshot:
 
     def whole(self, array: Array) -> np.ndarray:
         return self.chunk(array).copy() if all(array.shape) else np.empty(array.shape, array.numpy_dtype)
+
+    def read(self, name: str, region: Region = ()) -> np.ndarray:
+        """A variable or a coordinate by its name: all of it, or a region of the grid."""
+        (array,) = (array for array in self.store.layout.arrays(self.points) if array.name == name)
+        return self.part(array, (*region, *[slice(None)] * (len(array.shape) - len(region))))
 
     def part(self, array: Array, key: tuple[int | slice, ...]) -> np.ndarray:
         if any(tiled.name == array.name for tiled in self.store.layout.tiled):

@@ -22,7 +22,10 @@ def edges(ds, at=(), curve=0):
         "bifurcation_at": (("point", "axis"), at),
         "bifurcation_curve": ("point", np.full(len(at), curve)),
     }
-    return module.unexplained_edges(Results(ds.assign_coords(axis=axes).assign(curves)))
+    ds = ds.assign_coords(axis=axes).assign(curves)
+    grid = {axis: {"values": ds[axis].values, "scale": ds[axis].scale} for axis in axes}
+    job = sweep.Job(**Results(ds).job | {"grid": grid})
+    return module.unexplained_edges(job, lambda name, region: ds[name].values[region])
 
 
 @pytest.mark.parametrize("block_bytes", [32 << 20, 3000])
@@ -36,7 +39,9 @@ def test_the_rim_of_a_disc_needs_its_circle(pending, settle, monkeypatch, block_
     assert rim.ranges["p"] == pytest.approx((-1.3, 1.3))
     turn = np.linspace(0, 2 * np.pi, 61)
     circle = np.column_stack([1.23 * np.cos(turn), np.exp(1.23 * np.sin(turn))])
-    assert edges(ds, circle).pairs == edges(ds.isel(p=slice(25, 3, -1)), circle).pairs == 0
+    assert edges(ds, circle).pairs == edges(ds.isel(p=slice(4, 26)), circle).pairs == 0
+    mirrored = ds.isel(q=slice(None, None, -1)).assign_coords(q=("q", -q[::-1], {"scale": "log"}))
+    assert edges(mirrored).pairs == rim.pairs and edges(mirrored, circle * [1, -1]).pairs == 0
     assert edges(ds, circle * [1.5, 1]).pairs > rim.pairs / 2
     (lower,) = edges(ds, circle[:31]).stretches
     assert lower.pairs == rim.pairs / 2 and lower.ranges["q"][1] < 1.1

@@ -1,6 +1,8 @@
 """Maps and reports of stores that the engine made, held against closed forms and published values."""
 
 import re
+import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -275,8 +277,18 @@ SAMPLED = {"compute": ["trajectories"], "times": [0, 0.5, 1]}
         {"grid": {"h1": [-13, -5], "h2": [-6, -1]}, "output": {"compute": ["equilibria"]}},
     ],
 )
-def test_a_runs_own_figure_is_the_one_that_xarray_gives(job, tmp_path):
+def test_a_runs_own_figure_is_the_one_that_save_gives(job, tmp_path):
     with closing(Draughtsman()) as draughtsman:
         ds = sweep.run({"model": "harvested_holling2", **job}, out=tmp_path / "s.zarr")
-        assert draughtsman.draw(str(tmp_path / "s.zarr"), tmp_path / "own.png") is None
+        draughtsman.begin(str(tmp_path / "s.zarr"), tmp_path / "own.png")
+        assert draughtsman.finish() is None
     assert (tmp_path / "own.png").read_bytes() == save(ds, tmp_path / "usual.png").read_bytes()
+
+
+def test_the_command_leaves_the_libraries_for_drawing_to_the_figures_process(small_job, tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "sweep", "run", small_job, "--out", tmp_path / "s.zarr"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    imported = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert "sweep.maps.unexplained_edges" in imported
+    assert not imported & {"xarray", "pandas", "matplotlib", "dask.array"}
+    assert (tmp_path / "s.png").exists()

@@ -5,7 +5,6 @@ import sweep
 from sweep import InputError, Job
 from sweep.maps import best_safe_yield, coexistence_chance, save, sobol_indices, stored_results
 from sweep.maps.figures.legends import LINES
-from sweep.store.plain_dataset import PlainDataset
 
 LOGISTIC = {
     "equations": {"x": "r*x*(1 - x/K) - h*x"},
@@ -64,7 +63,7 @@ def test_undecided_rows_never_count_as_safe(tmp_path):
     assert [float(x) for x in coexistence_chance(ds).values()] == [0.75, 0.25]
     assert np.isnan(best_safe_yield(ds).value)
     assert best_safe_yield(ds).undecided == 1
-    save(PlainDataset.open(tmp_path / "store.zarr"), tmp_path / "scatter.png")
+    save(ds, tmp_path / "scatter.png")
 
 
 def test_the_sobol_indices_of_the_ishigami_function(ishigami):
@@ -101,7 +100,7 @@ def test_figures_show_the_measures(harvest, ishigami, tmp_path):
     assert [(line.get_label(), line.get_color()) for line in panels] == list(
         zip(["x1", "x2", "x3"], LINES, strict=False)
     )
-    save(PlainDataset.open(harvest.encoding["source"]), tmp_path / "default.png")
+    save(harvest, tmp_path / "default.png")
 
 
 def test_refusals(harvest, ishigami):

@@ -2,7 +2,6 @@
 
 import io
 import os
-import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from sweep.maps.figures.named_maps import Panel
-    from sweep.store.plain_dataset import PlainDataset
 
 FORMATS = ".png", ".pdf", ".svg"
 _DOTS_PER_INCH = 160  # a panel then has a dot for each cell of a 512 x 512 map
@@ -67,7 +65,7 @@ def plot(
 
 
 def save(
-    ds: "xr.Dataset | PlainDataset",
+    ds: "xr.Dataset",
     path: str | os.PathLike[str],
     map: str | None = None,
     at: dict[str, float] | None = None,
@@ -79,26 +77,6 @@ def save(
     overview = map is None and target.suffix.lower() == ".png"
     write_panels(panels(Results(ds), map, at, overview), target)
     return target
-
-
-def warm_up() -> None:
-    """Import the drawing code and load its font, in a process that waits for a store and is for nothing else."""
-    from matplotlib.artist import ArtistInspector
-
-    # Half of matplotlib's import goes on listing each class's properties for its help text, and a tenth on 3D axes.
-    ArtistInspector.get_aliases = lambda self: {}  # type: ignore[method-assign]
-    ArtistInspector.get_setters = lambda self: []  # type: ignore[method-assign]
-    sys.modules["mpl_toolkits.mplot3d"] = None  # type: ignore[assignment]
-    with warnings.catch_warnings(action="ignore"):
-        from matplotlib.figure import Figure
-
-    import numpy.random  # noqa: F401
-
-    import sweep.maps.figures.page_layout  # noqa: F401
-
-    figure = Figure(figsize=(1, 1), dpi=_DOTS_PER_INCH)
-    figure.text(0, 0, "Regime")
-    figure.savefig(io.BytesIO(), format="png")
 
 
 @contextmanager

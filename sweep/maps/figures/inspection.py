@@ -70,7 +70,6 @@ def _integrated(cell: Results) -> xr.Dataset:
     members = min(cell.job["ensemble"]["members"], max(cell.member + 1, _MOST_STARTS))
     (paths,) = trajectories(cell, {}, times, slice(members) if spatial else np.array(list(starts.values())))
     dimensions = ("member", "time", "species", "position")[: paths.ndim]
-    assert isinstance(cell.ds, xr.Dataset)
     kept = cell.ds.drop_dims(["member", "time"], errors="ignore")
     return kept.assign(trajectory=(dimensions, paths), time=np.linspace(*times)).assign_attrs(member_names=list(starts))
 

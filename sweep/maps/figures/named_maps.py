@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, cast
 
 from matplotlib.axes import Axes
 
@@ -21,9 +20,6 @@ from sweep.maps.management import mortality_axes
 from sweep.maps.phrases import place
 from sweep.maps.stored_results import Results
 from sweep.messages import shown, suggestion
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 MOST_PANELS = 4  # for one map; other species are drawn by name
 MOST_CELLS = 2048**2  # more than a page can show, and little enough to read into memory
@@ -135,7 +131,7 @@ def panels(results: Results, request: str | None, at: dict[str, float] | None, o
     if not isinstance(request, str | None):
         raise InputError(f"{shown(request)} is not the name of a map. The names are {', '.join(MAPS)}.")
     if shuffled := [axis for axis in results.axes if axis not in results.joint and not results.is_ordered(axis)]:
-        results = Results(cast("xr.Dataset", results.ds).sortby(shuffled), results.picks)
+        results = Results(results.ds.sortby(shuffled), results.picks)
     limit = OVERVIEW_CELLS if overview else MOST_CELLS
 
     @cache  # panels that show the same cells share what is read

@@ -14,8 +14,8 @@ from scipy.optimize import brentq, fsolve
 import sweep
 from sweep.flags import BifurcationKind as Kind
 from sweep.kernels.solver import Solver
-from sweep.maps.stored_results import Results
 from sweep.maps.unexplained_edges import unexplained_edges
+from sweep.store.snapshot import Snapshot
 
 JOBS = Path(__file__).parents[3] / "jobs"
 TIGHT = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-14}
@@ -198,7 +198,8 @@ def test_a_homoclinic_loop_in_a_closed_population():
 def test_every_edge_of_a_map_has_its_curve(name, side, tmp_path):
     tables = tomllib.loads((JOBS / f"{name}.toml").read_text())
     tables["grid"] = {axis: values | {"num": side} for axis, values in tables["grid"].items()}
-    assert unexplained_edges(Results(sweep.run(tables, out=tmp_path / "map.zarr"))).stretches == []
+    sweep.run(job := sweep.Job(**tables), out=tmp_path / "map.zarr")
+    assert unexplained_edges(job, Snapshot(tmp_path / "map.zarr").read).stretches == []
 
 
 def test_the_folds_of_two_yearly_cycles_on_two_axes():
