@@ -5,6 +5,7 @@ import ctypes
 import llvmlite.binding as llvm
 
 from benchmarks.race import timed
+from sweep.kernels.job_structure import problem_of
 from sweep.kernels.solver import Solver
 from sweep.kernels.steppers.methods import methods_for
 from sweep.kernels.steppers.taylor_series import Expansion
@@ -13,7 +14,6 @@ from sweep.native.cpu import WIDTH
 from sweep.native.emit import object_code
 from sweep.native.libraries import Library
 from sweep.native.memory import aligned
-from sweep.structure.problem import Problem
 
 CHAINS, ROUNDS = 6, 500_000  # two registers a chain: enough to fill the pipelines, and few enough for AVX2's sixteen
 
@@ -44,7 +44,7 @@ def multiply_add_rate() -> float:
 
 def step_operations(solver: Solver) -> tuple[int, int]:
     """The order of the Taylor step, and the sums and products in its graph. Those inside exp are left out."""
-    problem = Problem(solver.job)
+    problem = problem_of(solver.job)
     order = methods_for(problem)[0].integrator(1e100).batch.polynomial.shape[1] - 1
     step = Expansion(problem.coordinates).formula(order)
     inputs = {*step.first, *step.second}

@@ -36,6 +36,12 @@ def test_imports_point_one_way():
         assert own in LIBRARIES.get(top, {own}), f"{module} imports {imported}"
 
 
+def test_structure_knows_nothing_of_jobs():
+    pairs = [(module, name) for module, name in imports() if module.startswith("sweep.structure")]
+    assert pairs
+    assert [pair for pair in pairs if pair[1].startswith("sweep.job")] == []
+
+
 def test_measures_know_nothing_of_figures():
     drawing = "sweep.maps.figures", "matplotlib"
     users = {module for module, name in imports() if module.startswith("sweep.maps") and name.startswith(drawing)}

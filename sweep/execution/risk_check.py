@@ -51,7 +51,9 @@ def _run(plan: Plan, region: Region, paths: int, scale: float, deadline: float) 
     simulation = Simulation(plan.job, risk, plan.solver.simulation.scale, None)
     simulation.totals, simulation.formulas = plan.solver.simulation.totals, plan.solver.simulation.formulas
     with stop_after(max(deadline - time.monotonic(), 0)) as stop:
-        results = simulation.solve(region, stop, 1)
+        job = plan.job
+        cells = job.cell_parameters(region), job.cell_starts(region), job.cell_numbers(region)
+        results = simulation.solve(*cells, stop, 1)
         return None if stop[0] else results
 
 

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from sweep.errors import InputError, InputWarning
 from sweep.job.cluster import read_cluster
 from sweep.job.doubts import false_ranges, stray_draws, uniform_starts, unshared_threshold
-from sweep.job.ensemble import SHARE, TiedStart, read_ensemble
+from sweep.job.ensemble import SHARE, Ensemble, TiedStart, read_ensemble
 from sweep.job.entries import with_entries, without_empty_links
 from sweep.job.grid import Axis, read_grid, region_values
 from sweep.job.grid_checks import Survey
@@ -27,7 +27,7 @@ from sweep.job.ties import Ties, movable_names, needed_names, read_ties
 from sweep.messages import shown, within
 from sweep.model.expression import Expr, number, substitute
 from sweep.readers.doubts import doubtful_formulas
-from sweep.readers.initial import least_start
+from sweep.readers.initial import check_density, least_start
 from sweep.readers.load import ModelSource, load_model
 from sweep.readers.model import Model
 from sweep.readers.syntax import INVISIBLE
@@ -67,6 +67,7 @@ class Job:
     risk: Risk | None
     cluster: dict[str, Any] | None
     _table: dict[str, Any]
+    _unfitted: Model  # before its signs were settled and its empty links removed, both for this grid
 
     def __init__(
         self,
@@ -166,6 +167,7 @@ class Job:
             space=space,
             risk=risk,
             cluster=cluster,
+            _unfitted=ties.model,
             _table={key: value for key, value in table.items() if value is not None},
         )
         return cautions
@@ -198,6 +200,11 @@ class Job:
                 starts[:, :, self.model.species.index(name)] = column[:, None]
         return starts
 
+    def cell_numbers(self, region: Sequence[slice]) -> np.ndarray:
+        """The place of each of a region's cells in the whole grid, in C order."""
+        places = np.ix_(*(range(*part.indices(length)) for part, length in zip(region, self.shape, strict=True)))
+        return np.ravel(np.ravel_multi_index(places, self.shape)) if self.axes else np.zeros(1, int)
+
     def starts_at(self, parameters: np.ndarray, members: slice = slice(None)) -> np.ndarray:
         """The same for any (cell, parameter), with NaN where an axis gives the start."""
         starts = np.broadcast_to(self.starts[members], (len(parameters), *self.starts[members].shape))
@@ -216,12 +223,32 @@ class Job:
             (graphs[i],) = substitute([start.graph], {SHARE: number(start.shares[0])})
         return graphs
 
-    def narrowed(self, members: slice) -> "Job":
-        """For a solver only, since its tables still say all: the job with some of its members."""
+    def changed(self, **fields: Any) -> "Job":
+        """For a solver only, since its tables stay as they were: the job with other values for some fields."""
         job = object.__new__(Job)
-        tied = {i: replace(start, shares=start.shares[members]) for i, start in self.tied_starts.items()}
-        vars(job).update(vars(self), starts=self.starts[members], tied_starts=tied)
+        vars(job).update(vars(self), **fields)
         return job
+
+    def at_cell(self, values: np.ndarray, starts: np.ndarray) -> "Job":
+        """For a solver only: the job of one cell with any values of the parameters, and starts as (member, species).
+
+        Raises `InputError` if they have no meaning, as with a negative delay.
+        """
+        model, parameters = self._unfitted, dict(zip(self.parameters, values.tolist(), strict=True))
+        finite = np.where(np.isfinite(starts), starts, 0)
+        least = dict(zip(model.species, finite.min(axis=0).tolist(), strict=True))
+        if model.infers_signs:
+            here = model.signs_over({name: (x, x) for name, x in parameters.items()}, least)
+            model = model.with_signs([a or b for a, b in zip(here, self.model.system.signed, strict=True)])
+        for name, signed in zip(model.species, model.system.signed, strict=True):
+            check_density(f"initial.{name}", least[name], signed)
+        model = without_empty_links(on_the_line(model, self.space), parameters, ())
+        ensemble = Ensemble({}, starts, {}, self.profiles, self.seed, self.probe, ())
+        Survey(model, parameters, (), self.space).check({}, ensemble, self.risk is not None)
+        sizes = np.abs(finite).max(axis=0)
+        return self.changed(
+            model=model, parameters=parameters, axes=(), swept={}, starts=starts, tied_starts={}, start_sizes=sizes
+        )
 
     def _cell_count(self, region: Sequence[slice]) -> int:
         return math.prod(len(axis.values[part]) for axis, part in zip(self.axes, region, strict=True))

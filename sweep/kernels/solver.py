@@ -1,13 +1,14 @@
-"""Everything that a job asks to have computed, for any region of its grid."""
+"""Everything that a job asks to have computed, for any rows of parameters and starts."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sweep.flags import AttractorKind
 from sweep.job.job import Job
@@ -18,6 +19,7 @@ from sweep.kernels.attractors.records import PROFILE
 from sweep.kernels.bifurcations import Branch
 from sweep.kernels.equilibria.finder import EquilibriumFinder
 from sweep.kernels.equilibria.listing import COMPLETE
+from sweep.kernels.job_structure import problem_of
 from sweep.kernels.risk import simulation
 from sweep.kernels.steppers.advance import DEEPER, RETRY
 from sweep.kernels.steppers.methods import Method, methods_for
@@ -27,8 +29,9 @@ from sweep.native import libraries
 from sweep.native.cpu import WIDTH
 from sweep.native.memory import aligned
 from sweep.structure.forcing import find_forcing
-from sweep.structure.problem import Cells, Problem
-from sweep.structure.profiles import needs_equilibrium, starting_profiles
+from sweep.structure.problem import Cells
+from sweep.structure.profiles import Profiles
+from sweep.structure.ranges import distinct_starts
 
 _LARGEST_SAMPLE = 1e130  # past this a trajectory has diverged
 _LAST_STATUS = 5  # that of events that pile up: trajectories have no code for an unlisted attractor, so it moves up
@@ -36,21 +39,40 @@ _SCOUTING = 32  # members, at most, that are run to find where curves are
 _LISTED = 1e-9  # a resting state this near to a listed equilibrium is that one; any other is polished to see
 
 
+@dataclass(frozen=True)
+class _Request:
+    """The arguments of `solve_points`, checked. Each array but `stop` has the cell first."""
+
+    parameters: np.ndarray
+    starts: np.ndarray
+    guesses: np.ndarray
+    numbers: np.ndarray
+    only_near_guesses: bool
+    compute: frozenset[str]
+    stop: np.ndarray
+
+    def part(self, cells: np.ndarray) -> "_Request":
+        arrays = {name: getattr(self, name)[cells] for name in ("parameters", "starts", "guesses", "numbers")}
+        return replace(self, **arrays)
+
+
 class Solver:
     """Cheap to make, and safe to share between threads. A cell's result depends on no other cell."""
 
     def __init__(self, job: Job) -> None:
-        self.job, self._problem = job, Problem(job)
+        self.job, self._problem = job, problem_of(job)
         self.cores = 1  # among which one region's large ensembles are shared
         self._totals = self._problem.totals
         self._methods = methods_for(self._problem)
         self._deep_methods = methods_for(self._problem.deeper) if self._problem.deeper else []
         self._lock = threading.Lock()
         self.activity = "compiling"  # and how far that has got
-        self._spare: dict[tuple[str, Method], list[Any]] = {}
+        self._spare: dict[tuple[str, Method, int], list[Any]] = {}
         system, compute = job.model.system, job.compute
+        self._profiles = Profiles(system, job.profiles, job.space.positions, job.seed) if job.space else None
         self._finder = None
-        if not (system.forced or system.uneven) and (compute - {"trajectories", "risk"} or needs_equilibrium(job)):
+        listed = compute - {"trajectories", "risk"} or (self._profiles and self._profiles.need_equilibrium)
+        if not (system.forced or system.uneven) and listed:
             self._finder = EquilibriumFinder(system, job.equilibrium_slots, job.space.length if job.space else None)
 
         variables: list[str] = []
@@ -102,30 +124,53 @@ class Solver:
 
     def solve(self, region: Sequence[slice], stop: np.ndarray | None = None) -> Arrays:
         """The `variables` for a slice of each axis. Raises InterruptedError once another thread sets stop[0]."""
-        job, stop = self.job, np.zeros(1, np.int64) if stop is None else stop
-        parameters, starts = job.cell_parameters(region), job.cell_starts(region)
-        found = self._equilibria(parameters, starts, stop) if self._finder else {}
-        results = dict(found)
-        if job.compute & {"attractors", "trajectories"}:
-            if job.space:
-                starts = starting_profiles(job, parameters, starts, found)
-            cells = self._problem.cells(parameters, np.ascontiguousarray(starts if starts.strides[0] else starts[:1]))
-            steps = np.zeros(len(parameters), np.int64)
-            if "trajectories" in job.compute:
-                results |= self._trajectories(cells, stop)
-                steps += results["solver_steps"]
-            if "attractors" in job.compute:  # whose times of death replace those of the trajectories
-                results |= self._attractors(cells, found, stop)
-                steps += results["solver_steps"]
-            results["solver_steps"] = steps
-            if found and not job.space and {"attractors", "equilibria"} <= job.compute:
-                self._list_resting_states(parameters, starts, results, stop)
-        if self.simulation:
-            results |= self.simulation.solve(region, stop, self.cores)
-        if stop[0]:
-            raise InterruptedError
+        job = self.job
+        results = self.solve_points(
+            job.cell_parameters(region), job.cell_starts(region), numbers=job.cell_numbers(region), stop=stop
+        )
         shape = tuple(len(axis.values[part]) for axis, part in zip(job.axes, region, strict=True))
         return {name: results[name].reshape(shape + results[name].shape[1:]) for name in self.variables}
+
+    def solve_points(
+        self,
+        parameters: ArrayLike,
+        starts: ArrayLike,
+        guesses: ArrayLike | None = None,
+        *,
+        only_near_guesses: bool = False,
+        compute: Collection[str] | None = None,
+        numbers: ArrayLike = 0,
+        stop: np.ndarray | None = None,
+    ) -> Arrays:
+        """The `variables` and some more, with a row for each cell, whether or not it lies on the job's grid.
+
+        `parameters` is (cell, parameter). `starts` is (cell, member, species), or (member, species) for all cells.
+        `guesses`, as (cell, any, species) or NaN, are further starts for a search for equilibria. With
+        `only_near_guesses`, that search keeps to the faces that it can walk to from them. `compute` takes the place of
+        the job's products. The cells' `numbers` choose the draws of their random paths.
+
+        A cell for which the job's `Problem` does not hold, such as one outside its ranges, gets a problem of its own,
+        which takes much longer. Raises InputError if such a cell has no meaning, and InterruptedError once another
+        thread sets stop[0].
+        """
+        system, parameters = self._problem.system, np.ascontiguousarray(parameters, float)
+        if parameters.ndim != 2 or parameters.shape[1] != system.parameter_count or not len(parameters):
+            raise ValueError(f"parameters must have the shape (cells, {system.parameter_count}), with some cell")
+        products = self.job.compute if compute is None else frozenset(compute)
+        count, guesses = len(parameters), np.empty((0, system.size)) if guesses is None else guesses
+        request = _Request(
+            parameters=parameters,
+            starts=_states_by_cell("starts", starts, count, system.size),
+            guesses=_states_by_cell("guesses", guesses, count, system.size),
+            numbers=np.broadcast_to(numbers, count),
+            only_near_guesses=only_near_guesses,
+            compute=products,
+            stop=np.zeros(1, np.int64) if stop is None else stop,
+        )
+        if not request.starts.size:
+            raise ValueError("starts must have some member")
+        holds = self._problem.holds(request.parameters, request.starts)
+        return self._solve_held(request) if holds.all() else self._solve_mixed(request, holds)
 
     def bifurcations(self, stop: np.ndarray | None = None, branches: list[Branch] | None = None) -> Arrays:
         """The points and curves of the whole grid."""
@@ -135,9 +180,14 @@ class Solver:
         job, stop = self.job, np.zeros(1, np.int64) if stop is None else stop
 
         def attractors(parameters: np.ndarray, leads: np.ndarray | None = None) -> Arrays:
-            starts = job.starts_at(parameters if job.tied_starts else parameters[:1], slice(_SCOUTING)).copy()
-            found = self._equilibria(parameters, starts, stop, leads=leads) if self._finder else {}
-            return self._attractors(self._problem.cells(parameters, starts), found, stop)
+            return self.solve_points(
+                parameters,
+                job.starts_at(parameters, slice(_SCOUTING)),
+                leads,
+                only_near_guesses=leads is not None,
+                compute={"attractors"},
+                stop=stop,
+            )
 
         started = bool(np.isfinite(np.delete(job.starts, list(job.tied_starts), axis=1)).all())
         searched = self._finder and self._finder.method == "search" and "attractors" in job.compute and not job.space
@@ -163,17 +213,57 @@ class Solver:
 
     def profile(self) -> dict[str, float]:
         """The search's steps so far, by purpose; and its rounds, in each of which every lane steps, busy or not."""
-        crew = [own for (purpose, _), spare in self._spare.items() for own in spare if purpose == "search"]
+        crew = [own for (purpose, *_), spare in self._spare.items() for own in spare if purpose == "search"]
         return dict(zip(PROFILE, np.sum([own.watch.profile for own in crew], axis=0), strict=True))
 
-    def _equilibria(self, parameters: np.ndarray, starts: np.ndarray, stop: np.ndarray, **aids: Any) -> Arrays:
-        assert self._finder
-        planes = self._totals.planes(parameters, starts) if self._totals.count else None
-        return self._finder.find(parameters, self._problem.scale, stop, planes, **aids)
+    def _solve_mixed(self, request: _Request, holds: np.ndarray) -> Arrays:
+        """A cell's own problem is made for it alone, so that its results do not depend on its company."""
+        parts = [(np.flatnonzero(holds), self._solve_held(request.part(holds)))] if holds.any() else []
+        for cell in np.flatnonzero(~holds)[:, None]:
+            own = request.part(cell)
+            job = self.job.at_cell(own.parameters[0], own.starts[0])
+            solver = Solver(job.changed(equilibrium_slots=self._finder.slots if self._finder else None))
+            solver.cores, solver.variables = self.cores, self.variables
+            parts.append((cell, solver._solve_held(own)))
+        order = np.argsort(np.concatenate([cells for cells, _ in parts]))
+        return {name: np.concatenate([results[name] for _, results in parts])[order] for name in parts[0][1]}
 
-    def _list_resting_states(
-        self, parameters: np.ndarray, starts: np.ndarray, results: Arrays, stop: np.ndarray
-    ) -> None:
+    def _solve_held(self, request: _Request) -> Arrays:
+        """For cells in all of which the problem holds."""
+        parameters, starts, compute, stop = request.parameters, request.starts, request.compute, request.stop
+        searched = compute - {"trajectories", "risk"} or self._profiles
+        found = self._equilibria(request) if self._finder and searched else {}
+        results = dict(found)
+        if compute & {"attractors", "trajectories"}:
+            if self._profiles:
+                starts = self._profiles.starts(parameters, starts, found)
+            cells = self._problem.cells(parameters, np.ascontiguousarray(distinct_starts(starts)))
+            steps = np.zeros(len(parameters), np.int64)
+            if "trajectories" in compute:
+                results |= self._trajectories(cells, stop)
+                steps += results["solver_steps"]
+            if "attractors" in compute:  # whose times of death replace those of the trajectories
+                results |= self._attractors(cells, found, stop)
+                steps += results["solver_steps"]
+            results["solver_steps"] = steps
+            if found and not self._profiles and {"attractors", "equilibria"} <= compute:
+                self._list_resting_states(request, results)
+        if self.simulation and "risk" in compute:
+            results |= self.simulation.solve(parameters, starts, request.numbers, stop, self.cores)
+        if stop[0]:
+            raise InterruptedError
+        return {name: values for name, values in results.items() if len(values)}  # those not wanted have no rows
+
+    def _equilibria(self, request: _Request) -> Arrays:
+        assert self._finder
+        parameters, guesses = request.parameters, request.guesses
+        planes = self._totals.planes(parameters, request.starts) if self._totals.count else None
+        if request.only_near_guesses:
+            leads = guesses[..., self._finder.counters.others]
+            return self._finder.find(parameters, self._problem.scale, request.stop, planes, leads=leads)
+        return self._finder.find(parameters, self._problem.scale, request.stop, planes, hints=guesses)
+
+    def _list_resting_states(self, request: _Request, results: Arrays) -> None:
         """Search again, from its resting states too, each cell in which a member rests at no listed equilibrium."""
         assert self._finder
         (cells,) = np.nonzero(results["equilibrium_search"] != COMPLETE)
@@ -186,19 +276,21 @@ class Solver:
         missing = (~known & ~np.isnan(states[:, :, 0, 0])).any(axis=1)
         if missing.any():
             cells = cells[missing]
-            for name, values in self._equilibria(
-                parameters[cells], starts[cells], stop, hints=resting[missing]
-            ).items():
+            guesses = np.concatenate([request.guesses[cells], resting[missing]], axis=1)
+            for name, values in self._equilibria(replace(request.part(cells), guesses=guesses)).items():
                 results[name][cells] = values
 
     def _attractors(self, cells: Cells, found: Arrays, stop: np.ndarray) -> Arrays:
-        job, problem = self.job, self._problem
+        job, problem, members = self.job, self._problem, cells.starts.shape[1]
+        if members > job.members:  # a workspace has room for its job's members
+            job = job.changed(starts=cells.starts[0])
         results = ensemble.blank_results(job, problem, cells, "extinction_time" in self.variables)
         equilibria = describe_equilibria(problem, cells.parameters, found)
         slots, threads = equilibria["stability"].shape[1], min(self.cores, self.most_cores(len(cells.parameters)))
+        make = partial(ensemble.workspace, job, slots=slots)
         for method, own in self._attempts(cells, results["regime"], stop):
             with ExitStack() as stack:
-                lend = partial(self._borrowed, "search", method, lambda method: ensemble.workspace(job, method, slots))
+                lend = partial(self._borrowed, "search", method, make, job.members)
                 crew = [stack.enter_context(lend()) for _ in range(threads)]
                 ensemble.search(job, method, crew, own, equilibria, results, stop)
         for j, observable in enumerate(problem.system.observables):
@@ -211,11 +303,12 @@ class Solver:
         return results | {"final_profile": self._by_species(results["final_profile"])}
 
     def _trajectories(self, cells: Cells, stop: np.ndarray) -> Arrays:
-        job, count, n = self.job, len(cells.parameters), self._problem.system.size
+        job, n = self.job, self._problem.system.size
+        count, members = len(cells.parameters), cells.starts.shape[1]
         assert job.times is not None
-        status = np.full((count, job.members), RETRY, np.int8)
-        samples = np.empty((count, job.members, len(job.times), cells.starts.shape[-1]))
-        died, steps = np.empty((count, job.members, n)), np.zeros(count, np.int64)
+        status = np.full((count, members), RETRY, np.int8)
+        samples = np.empty((count, members, len(job.times), cells.starts.shape[-1]))
+        died, steps = np.empty((count, members, n)), np.zeros(count, np.int64)
         for method, own in self._attempts(cells, status, stop):
             with self._borrowed("samples", method, lambda method: method.integrator(_LARGEST_SAMPLE)) as integrator:
                 task = Sampling(
@@ -264,14 +357,22 @@ class Solver:
         return rows.reshape(*rows.shape[:-1], self._problem.places, self._problem.system.size).swapaxes(-1, -2)
 
     @contextmanager
-    def _borrowed(self, purpose: str, method: Method, make: Callable[[Method], Any]) -> Iterator[Any]:
+    def _borrowed(self, purpose: str, method: Method, make: Callable[[Method], Any], members: int = 0) -> Iterator[Any]:
         """Working memory for one thread, kept for the next region."""
-        spare = self._spare.setdefault((purpose, method), [])
+        spare = self._spare.setdefault((purpose, method, members), [])
         with self._lock:
             memory = spare.pop() if spare else None
         memory = memory or make(method)
         yield memory
         spare.append(memory)
+
+
+def _states_by_cell(name: str, states: ArrayLike, cells: int, species: int) -> np.ndarray:
+    """(cell, any, species), from that or from (any, species)."""
+    states = np.asarray(states, float)
+    if states.ndim not in (2, 3) or states.shape[-1] != species or states.shape[:-2] not in ((), (1,), (cells,)):
+        raise ValueError(f"{name} must have the shape ({cells}, any, {species}) or (any, {species})")
+    return np.broadcast_to(states, (cells, *states.shape[-2:]))
 
 
 def _resting_states(job: Job, results: Arrays) -> np.ndarray:

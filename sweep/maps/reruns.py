@@ -72,22 +72,21 @@ def trajectories(
         given = zip(results.species, starts.T.tolist(), strict=True)
         tables |= {"initial": {name: x for name, x in given if name not in grid}, "ensemble": {}}
     job = stored_job(results, **tables)
-    engine = Solver(job.narrowed(starts) if isinstance(starts, slice) else job)
+    engine, whole = Solver(job), [slice(None)] * len(job.axes)
     engine.compile()
-    paths = engine.solve([slice(0, length) for length in job.shape])["trajectory"]
-    return paths.reshape(-1, *paths.shape[len(job.axes) :])
+    members = starts if isinstance(starts, slice) else slice(None)
+    return engine.solve_points(job.cell_parameters(whole), job.cell_starts(whole)[:, members])["trajectory"]
 
 
 def random_paths(cell: Results, times: np.ndarray, count: int) -> np.ndarray:
     """(path, time, species): a few fresh ones, of the same law as those behind a cell's risks."""
-    from sweep.kernels.risk.simulation import Simulation
-    from sweep.structure.problem import Problem
+    from sweep.kernels.solver import Solver
 
     risk = cell.job["risk"] | {"paths": count, "horizon": times[-1]}
-    job = stored_job(cell, grid=_fixed_grid(cell), risk=risk, output={"compute": ["risk"]})
-    assert job.risk
-    simulation = Simulation(job, job.risk, Problem(job).scale, times)
-    return np.asarray(simulation.solve([slice(None)] * len(job.axes), np.zeros(1, np.int64), 1)["path_state"][0])
+    job = stored_job(cell, grid=_fixed_grid(cell), risk=risk, output={"compute": ["risk"], "times": times})
+    whole = [slice(None)] * len(job.axes)
+    solved = Solver(job).solve_points(job.cell_parameters(whole), job.cell_starts(whole), compute={"risk"})
+    return np.asarray(solved["path_state"][0])
 
 
 def cycle_path(

@@ -7,11 +7,11 @@ import numpy as np
 
 from sweep.job.habitat import on_the_line
 from sweep.job.space import read_space
+from sweep.kernels.job_structure import totals_of
 from sweep.maps.reruns import stored_job
 from sweep.maps.stored_results import Results
 from sweep.model.calculus import jacobian
 from sweep.model.expression import evaluate, parameter, state
-from sweep.structure.totals import Totals
 
 
 class Equations:
@@ -78,5 +78,5 @@ class Equations:
         parameters = np.zeros((points, len(self._known)))
         for j, values in enumerate(self._known.values()):
             parameters[:, j] = values
-        weights = Totals(stored_job(self._results)).weights(parameters)
+        weights = totals_of(stored_job(self._results)).weights(parameters)
         return np.asarray(np.diag(~self._results.counters) - np.linalg.pinv(weights) @ weights)

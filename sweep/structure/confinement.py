@@ -9,9 +9,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sweep.job.job import Job
 from sweep.model.expression import OPERATIONS, Expr, parameter, state, walk
+from sweep.model.system import System
 from sweep.structure.per_capita import per_capita_rate
+from sweep.structure.ranges import Ranges
 
 Interval = tuple[np.ndarray, np.ndarray]
 
@@ -21,34 +22,40 @@ _DIGITS = 16  # of a pattern of signs, after which the patterns are numbered afr
 
 
 class Confinement:
-    """For a model of two densities whose rates have the form x f. `scale` is no less than any start."""
+    """For a model of two densities whose rates have the form x f. No start may be far above `scale`."""
 
-    def __init__(self, job: Job, scale: np.ndarray) -> None:
-        self._growth = [f for i, rate in enumerate(job.model.system.rates) if (f := per_capita_rate(rate, i))]
-        self._values = [job.swept.get(name, np.array([value])) for name, value in job.parameters.items()]
-        self._swept = [
-            j for j, name in enumerate(job.parameters) if name in job.swept and np.ptp(np.sign(self._values[j]))
-        ]
-        self._scale, self._proved = scale, dict[tuple[float, ...], bool]()
+    def __init__(self, system: System, ranges: Ranges, scale: np.ndarray) -> None:
+        self._growth = [f for i, rate in enumerate(system.rates) if (f := per_capita_rate(rate, i))]
+        self._ranges, self._scale = ranges, scale
+        self._changing_sign = np.flatnonzero(np.sign(ranges.low) != np.sign(ranges.high))
+        self._proofs: dict[tuple[float, ...], np.ndarray | None] = {}
 
     def holds(self, parameters: np.ndarray) -> np.ndarray:
-        """For each of the grid's cells. One proof serves all whose parameters have the same signs."""
+        """For any (cell, parameter). Each pattern of signs has one proof, which covers a box of parameters."""
         signs, confined = np.sign(parameters), np.zeros(len(parameters), bool)
-        patterns = np.zeros(len(parameters), np.int64)
-        for count, j in enumerate(self._swept, 1):
-            patterns = 3 * patterns + signs[:, j].astype(np.int64)
+        (cells,) = np.nonzero(self._ranges.contain(parameters))
+        patterns = np.zeros(len(cells), np.int64)
+        for count, j in enumerate(self._changing_sign, 1):
+            patterns = 3 * patterns + signs[cells, j].astype(np.int64)
             if count % _DIGITS == 0:
                 patterns = np.unique(patterns, return_inverse=True)[1]
         for pattern in np.unique(patterns):
-            own = tuple(signs[np.argmax(patterns == pattern)])
-            if own not in self._proved:
-                self._proved[own] = self._prove(own, 0) or self._prove(own, 1)
-            confined[patterns == pattern] = self._proved[own]
+            alike = cells[patterns == pattern]
+            box = self._proved_box(tuple(signs[alike[0]]))
+            if box is not None:
+                own = parameters[alike]
+                confined[alike] = ((box[0] <= own) & (own <= box[1])).all(axis=1)
         return confined
 
-    def _prove(self, signs: tuple[float, ...], prey: int) -> bool:
-        alike = [values[np.sign(values) == sign] for values, sign in zip(self._values, signs, strict=True)]
-        ranges = {parameter(j): (values.min(), values.max()) for j, values in enumerate(alike)}
+    def _proved_box(self, signs: tuple[float, ...]) -> np.ndarray | None:
+        """(low or high, parameter) for the parts of the ranges that have these signs; None if the proof fails."""
+        if signs not in self._proofs:
+            box = np.array([self._ranges.side(j, sign) for j, sign in enumerate(signs)]).reshape(-1, 2).T
+            self._proofs[signs] = box if self._prove(box, 0) or self._prove(box, 1) else None
+        return self._proofs[signs]
+
+    def _prove(self, box: np.ndarray, prey: int) -> bool:
+        ranges = {parameter(j): (low, high) for j, (low, high) in enumerate(box.T)}
         width, height = _WIDTH * self._scale[prey], _HEIGHT * self._scale[1 - prey]
         left, right = _PIECES[1:], _PIECES[:-1]
         # The whole region, in which the rates must have no pole; the upright side; and the pieces of the top.

@@ -9,7 +9,7 @@ kept for the cells that need it.
 Whatever depends on the parameters alone is worked out once for a cell, and takes the parameters' place as a "constant".
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -50,7 +50,7 @@ class Coordinates:
     """
 
     def __init__(self, system: System, spatial: bool, samples: np.ndarray, deep: bool = False) -> None:
-        """`samples` is (cell, parameter), with the grid's extremes and zeros: a zero can make a ratio singular."""
+        """`samples` is (cell, parameter), with the ranges' extremes and zeros: a zero can make a ratio singular."""
         self.system, self.spatial = system, spatial
         # Diffusion is linear in the densities, and carries a species to where it was absent.
         # So does stocking.
@@ -85,6 +85,8 @@ class Coordinates:
             rates, observables = mixed[: system.size], mixed[system.size :]
         if self.ratios.present:  # in the mixtures too
             self.ratios = Ratios(rates, origin)
+        sampled = _poles(_quotients([f or rate for f, rate in zip(growth, plain, strict=True)]), origin)
+        self._regular = [node for node, singular in sampled.items() if not singular.any()]
         self.rates = self._hoist(rewrite(rates, self.ratios.keeping(self._in_coordinates)))
         self.key = f"{system.fingerprint} {spatial} {[rate.digest for rate in self.rates]}"
         self.observables = self._hoist(observables)  # here `state(i)` is the species' value
@@ -100,6 +102,13 @@ class Coordinates:
             f and (_may_be_unbounded(f, i) or any(i in event.sets for event in system.events))
             for i, f in enumerate(growth)
         )
+
+    def holds(self, parameters: np.ndarray) -> np.ndarray:
+        """False for a cell in which some ratio is singular, as the densities vanish, that was so in no sample."""
+        holds = np.ones(len(parameters), bool)
+        for singular in _poles(self._regular, self._origin(parameters, self.logarithmic, 0.0)).values():
+            holds &= ~singular
+        return holds
 
     def constant_values(self, parameters: np.ndarray, error_floors: np.ndarray) -> list[np.ndarray]:
         """A column for each constant, from (cell, parameter)."""
@@ -162,6 +171,22 @@ def spelled_out(roots: Sequence[Expr]) -> list[Expr]:
         return rebuild(node, args)
 
     return rewrite(roots, rule)
+
+
+def _quotients(rates: Sequence[Expr]) -> list[Expr]:
+    """The divisions, powers and logarithms that could be singular at some state."""
+    return [node for node in walk(rates) if node.op in ("div", "pow", "log") and _critical_operand(node).varies]
+
+
+def _critical_operand(quotient: Expr) -> Expr:
+    return quotient.args[1] if quotient.op == "div" else quotient.args[0]
+
+
+def _poles(quotients: Sequence[Expr], origin: Mapping[Expr, np.ndarray | float]) -> dict[Expr, np.ndarray]:
+    """For each quotient, the cells in which it has no value because its critical operand is zero."""
+    values = evaluate([*quotients, *map(_critical_operand, quotients)], origin)
+    own, operands = values[: len(quotients)], values[len(quotients) :]
+    return {node: (x == 0) & ~np.isfinite(value) for node, value, x in zip(quotients, own, operands, strict=True)}
 
 
 def _unless_cancelled(rate: Expr) -> Expr:

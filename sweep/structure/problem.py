@@ -1,4 +1,4 @@
-"""What integration needs to know of a job, and of each cell in a region of it."""
+"""What integration needs to know of a system over ranges of its parameters, and of each cell in them."""
 
 import math
 from dataclasses import dataclass
@@ -6,11 +6,12 @@ from itertools import accumulate, combinations_with_replacement
 
 import numpy as np
 
-from sweep.job.job import Job
 from sweep.model.expression import ONE, Expr, evaluate, parameter, state, total, walk
+from sweep.model.system import System
 from sweep.structure.confinement import Confinement
 from sweep.structure.coordinates import Coordinates
 from sweep.structure.forcing import Forcing, find_forcing
+from sweep.structure.ranges import Ranges, Starts, distinct_starts
 from sweep.structure.species import Species
 from sweep.structure.stage_classes import always_in_season
 from sweep.structure.totals import Totals
@@ -18,7 +19,9 @@ from sweep.structure.totals import Totals
 # A jump in slope at t = 0 returns one derivative higher after each delay; the fifth no longer harms the stepper.
 _ECHOES = 4
 _MOST_STOPS = 64
-_SAMPLES = 64
+# A start may exceed its species' scale by this factor. The region of `confinement` and the level at which a member
+# has diverged both lie much further out.
+_LARGEST_START = 1e3
 _INSTANT = 1e-12  # of the shortest time in which a species changes
 
 
@@ -32,23 +35,36 @@ class Cells:
     forcing: Forcing
 
 
+@dataclass(frozen=True)
+class Options:
+    tolerance: float
+    threshold: float = 0.0  # a density that falls to this is extinct
+    probe: bool = False  # whether further members start beside unstable equilibria
+    places: int = 1  # spatial cells
+    length: float | None = None  # of the line that they divide; None without space
+
+
 class Problem:
-    def __init__(self, job: Job, shallow: "Problem | None" = None) -> None:
+    """Coordinates, exponents, totals and proofs, chosen once for all the ranges. `holds` says which cells they suit."""
+
+    def __init__(
+        self, system: System, ranges: Ranges, starts: Starts, options: Options, shallow: "Problem | None" = None
+    ) -> None:
         self.deep = deep = shallow is not None
-        self.totals: Totals = shallow.totals if shallow else Totals(job)
-        self.system = system = job.model.system
-        self.places = job.space.cells if job.space else 1
-        self.ordinary = not (job.space or system.lags)
-        self.tolerance, self.threshold = job.tolerance, job.extinction_threshold
-        self.coordinates = Coordinates(system, self.places > 1, extreme_cells(job), deep)
+        spatial = options.length is not None
+        self.totals: Totals = shallow.totals if shallow else Totals(system, ranges, starts, spatial)
+        self.system, self.ranges, self.places = system, ranges, options.places
+        self.ordinary = not (spatial or system.lags)
+        self.tolerance, self.threshold = options.tolerance, options.threshold
+        self.coordinates = Coordinates(system, self.places > 1, ranges.extremes(), deep)
         self.deeper: Problem | None = None  # for cells in which a linear density sinks into its error floor
         if not deep and any(self.coordinates.convertible):
-            deeper = Problem(job, self)
+            deeper = Problem(system, ranges, starts, options, self)
             self.deeper = deeper if deeper.coordinates.ratios.exact else None
-        self.scale = np.where(job.start_sizes > 0, job.start_sizes, job.start_sizes.max() or 1.0)
+        self.scale = starts.scale
         planar = self.coordinates.logarithmic == (True, True) and self.ordinary and not system.forced
-        probed = planar and job.probe and not (deep or self.threshold or self.totals.count or system.events)
-        self.confinement = Confinement(job, self.scale) if probed else None
+        probed = planar and options.probe and not (deep or self.threshold or self.totals.count or system.events)
+        self.confinement = Confinement(system, ranges, self.scale) if probed else None
         # A signed state may rest at zero, where no relative accuracy is to be had.
         self.error_floors = self.scale * np.where(system.signed, 1e-4, 1e-100)
         if self.places > 1:  # relative accuracy as a counter leaves zero would take steps so short as to pass for rest
@@ -56,18 +72,31 @@ class Problem:
 
         delays = [lag.args[0] for lag in system.lags]
         steady = [ONE if d.varies else d for d in system.diffusion]  # the stages work out those that vary
-        exchange = [d * (job.space.cells / job.space.length) ** 2 for d in steady] if job.space else []
+        exchange = [d * (options.places / options.length) ** 2 for d in steady] if options.length else []
         self._graphs = {"delays": delays, "stops": _echoes(delays), "exchange": exchange}
-        defaults = np.array([list(job.parameters.values())])
-        names = list(job.parameters)
-        swept = {parameter(names.index(name)) for name in job.swept if name in names}
+        lowest = ranges.low[None]
+        swept = set(map(parameter, ranges.varying))
         exponents = [] if swept & set(walk(self.coordinates.exponents)) else self.coordinates.exponents
-        self.fixed_exponents = evaluate(exponents, {parameter(j): value for j, value in enumerate(defaults[0])})
+        self.fixed_exponents = evaluate(exponents, {parameter(j): value for j, value in enumerate(ranges.low)})
         widths = {"constants": len(self.coordinates.constants)} | {name: len(x) for name, x in self._graphs.items()}
         widths["weights"] = self.totals.count * system.size
-        widths |= {"landmarks": find_forcing(system, defaults, self.scale).landmarks.shape[1], "longest": 1}
+        widths |= {"landmarks": find_forcing(system, lowest, self.scale).landmarks.shape[1], "longest": 1}
         ends = accumulate(widths.values())
         self.columns = {name: slice(end - width, end) for (name, width), end in zip(widths.items(), ends, strict=True)}
+
+    def holds(self, parameters: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """Whether each cell may be solved as this problem, from (cell, parameter) and (cell, member, species).
+
+        `confinement` is a shortcut that a cell can do without, and so it has a test of its own.
+        """
+        own = distinct_starts(starts)
+        least = np.where(self.system.signed, -_LARGEST_START * self.scale, 0)
+        # A member whose start is not finite fails in any problem.
+        strays = (np.isfinite(own) & ((own < least) | (own > _LARGEST_START * self.scale))).any(axis=(1, 2))
+        holds = self.ranges.contain(parameters) & ~strays & self.totals.holds(parameters, starts)
+        for problem in filter(None, (self, self.deeper)):
+            holds &= problem.coordinates.holds(parameters)
+        return np.asarray(holds)
 
     def species(self, ceiling: float, restarts: bool) -> list[Species]:
         """With `restarts`, a density that sinks into its error floor calls for the deeper problem."""
@@ -120,16 +149,6 @@ class Problem:
                 break
             starts[filled] = inflow[filled]
         return self.cells(cells.parameters, starts)
-
-
-def extreme_cells(job: Job) -> np.ndarray:
-    """(cell, parameter), with each axis at one of its ends or at its value nearest to zero."""
-    samples, random = np.tile(np.array(list(job.parameters.values())), (_SAMPLES, 1)), np.random.default_rng(0)
-    for name, values in job.swept.items():
-        if name in job.parameters:
-            extremes = values[[0, -1, np.abs(values).argmin()]]
-            samples[:, list(job.parameters).index(name)] = random.choice(extremes, _SAMPLES)
-    return samples
 
 
 def _echoes(delays: list[Expr]) -> list[Expr]:

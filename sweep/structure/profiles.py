@@ -1,30 +1,39 @@
-"""The starts of a spatial job: each member's profile along the line, in each cell."""
+"""The starts of a spatial model: each member's profile along the line, in each cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.job.job import Job
-from sweep.model.expression import POSITION, evaluate, parameter, symbol, walk
+from sweep.model.expression import POSITION, Expr, evaluate, parameter, symbol, walk
+from sweep.model.system import System
 
 
-def needs_equilibrium(job: Job) -> bool:
-    return any(node.op == "equilibrium" for node in walk(job.profiles))
+@dataclass(frozen=True)
+class Profiles:
+    system: System
+    graphs: Sequence[Expr]  # for each species
+    positions: np.ndarray  # of the spatial cells
+    seed: int  # of the noise
 
+    @property
+    def need_equilibrium(self) -> bool:
+        return any(node.op == "equilibrium" for node in walk(self.graphs))
 
-def starting_profiles(job: Job, parameters: np.ndarray, starts: np.ndarray, found: dict[str, np.ndarray]) -> np.ndarray:
-    """(cell, member, row), with the species varying fastest along a row."""
-    assert job.space
-    cells, n = len(parameters), starts.shape[-1]
-    # The same noise in every cell, so that neighbouring cells differ by their parameters alone.
-    noise = np.random.default_rng(job.seed).uniform(-1, 1, (job.members, n, job.space.cells))
-    given = {POSITION: job.space.positions} | {parameter(j): x[:, None, None] for j, x in enumerate(parameters.T)}
-    uniform = _uniform_state(found, job.model.system.counters) if found else np.full((cells, n), np.nan)
-    for i in range(n):
-        given[symbol("start", i)], given[symbol("noise", i)] = starts[:, :, i, None], noise[:, i]
-        given[symbol("equilibrium", i)] = uniform[:, i, None, None]
-    profiles = np.empty((cells, job.members, job.space.cells, n))
-    for i, profile in enumerate(evaluate(job.profiles, given)):
-        profiles[..., i] = profile if job.model.system.signed[i] else np.maximum(profile, 0)
-    return profiles.reshape(cells, job.members, -1)
+    def starts(self, parameters: np.ndarray, starts: np.ndarray, found: dict[str, np.ndarray]) -> np.ndarray:
+        """(cell, member, row), with the species varying fastest along a row. `found` has the cells' equilibria."""
+        (cells, members, n), places = starts.shape, len(self.positions)
+        # The same noise in every cell, so that neighbouring cells differ by their parameters alone.
+        noise = np.random.default_rng(self.seed).uniform(-1, 1, (members, n, places))
+        given = {POSITION: self.positions} | {parameter(j): x[:, None, None] for j, x in enumerate(parameters.T)}
+        uniform = _uniform_state(found, self.system.counters) if found else np.full((cells, n), np.nan)
+        for i in range(n):
+            given[symbol("start", i)], given[symbol("noise", i)] = starts[:, :, i, None], noise[:, i]
+            given[symbol("equilibrium", i)] = uniform[:, i, None, None]
+        profiles = np.empty((cells, members, places, n))
+        for i, profile in enumerate(evaluate(self.graphs, given)):
+            profiles[..., i] = profile if self.system.signed[i] else np.maximum(profile, 0)
+        return profiles.reshape(cells, members, -1)
 
 
 def _uniform_state(found: dict[str, np.ndarray], counters: tuple[int, ...]) -> np.ndarray:

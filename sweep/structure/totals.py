@@ -5,12 +5,10 @@ finds for itself. Plain sums that this cannot show to be constant are tried at s
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from sweep.job.job import Job
 from sweep.model.expression import (
     ONE,
     ZERO,
@@ -27,6 +25,7 @@ from sweep.model.expression import (
 )
 from sweep.model.system import System
 from sweep.structure.monomials import coefficients
+from sweep.structure.ranges import Ranges, Starts, distinct_starts
 from sweep.structure.rounding import magnitudes
 
 _CANCELLED = 1e-14  # of its terms: a sum below this is rounding
@@ -35,6 +34,8 @@ _TYPED = 1e-5  # shares typed to six digits miss their sum by less than this
 _SAMPLES = 32
 _DECADES = 6  # either side of the starts: samples spread so far that a small leak leads in some
 _PROBED_CELLS = 256
+_MOST_MARKS = 12  # in one range; a large model has so many that only 0 and 1 are tried between its listed values
+_FIRST_ROWS = 16  # of a table, which are tried whether or not they meet a mark
 _BLOCK = 512  # cells at a time, which bounds the memory
 _ARITHMETIC = "add", "sub", "mul", "div", "neg"
 _LOW_POWERS = range(-4, 5)
@@ -46,30 +47,44 @@ class Totals:
     A total that relaxes to its level at a constant rate, as in a chemostat, is neither. Counters are in no total.
     """
 
-    def __init__(self, job: Job, noisy: bool = False) -> None:
-        """If `noisy`, they are those that the model's noise keeps too."""
-        system = job.model.system
-        for k, source in enumerate(job.model.noise.sources if noisy else ()):
-            rates = (x + source.effects.get(i, ZERO) * symbol("free", -1 - k) for i, x in enumerate(system.rates))
-            system = replace(system, rates=tuple(rates), events=())
+    def __init__(self, system: System, ranges: Ranges, starts: Starts, spatial: bool = False) -> None:
         self.size, self.count = system.size, 0
         self._live = [i for i in range(system.size) if i not in system.counters]
-        if job.space or len(self._live) < 2:
+        self._starts, self._likely = starts, np.zeros((0, len(self._live)), bool)
+        if spatial or len(self._live) < 2:
             return
         self._rates = _with_free_switches([_with_jumps(system, i) for i in self._live])
         self._table = _without_leaking(coefficients(self._rates))
         entries = [entry for row in self._table for entry in row]
         self._entries, self._sampled = ([*graphs, *magnitudes(graphs)] for graphs in (entries, self._rates))
-        self._job, sizes, random = job, job.start_sizes[self._live], np.random.default_rng(0)
+        sizes, random = starts.sizes[self._live], np.random.default_rng(0)
         self._shares = random.uniform(0.1, 1, (_SAMPLES, len(sizes)))
         self._states = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         self._states = self._states * 10 ** random.uniform(-_DECADES, _DECADES, self._shares.shape)
         self._free = {x: random.uniform(0.1, 1, _SAMPLES) for x in walk(self._rates) if x.op == "free"}
 
-        cells, self._supports = _special_cells(job), _likely_supports(self._rates, self._live)
-        rows, _, needed = self._find(cells)
+        self._supports = self._likely = _likely_supports(self._rates, self._live)
+        rows, _, needed = self._find(_special_cells(ranges))
         self._supports = self._supports[needed]
         self.count = int(rows.any(axis=2).sum(axis=1).max())
+
+    def holds(self, parameters: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """Whether each cell's own starts, as (cell, member, species), hold the totals that the expected ones do."""
+        holds = np.ones(len(parameters), bool)
+        if not len(self._likely):
+            return holds
+        expected = self._expected_starts(parameters)
+        # Nothing is held that involves a start which was not expected, whatever that turns out to be.
+        starts = np.where(np.isnan(expected[:, :1]), np.nan, distinct_starts(starts))
+        if starts.shape[1] == expected.shape[1] and ((starts == expected) | np.isnan(expected)).all():
+            return holds
+        for first in range(0, len(parameters), _BLOCK):
+            block = slice(first, first + _BLOCK)
+            both = [own[block] if len(own) > 1 else own for own in (starts, expected)]
+            for support in self._likely:
+                own, usual = (self._held_level(parameters[block], support, x) for x in both)
+                holds[block] &= np.isclose(own, usual, rtol=_SAME, atol=0, equal_nan=True)
+        return holds
 
     def weights(self, parameters: np.ndarray) -> np.ndarray:
         """(cell, total, species). A cell that has fewer totals than `count` ends with rows of zeros."""
@@ -113,7 +128,7 @@ class Totals:
         ]
         (sums,), (held,), _ = self._find(cell)
         rows += [(list(map(number, sums[k])), held[k]) for k in range(len(rows), n) if sums[k].any()]
-        planes, start = [], self._job.first_start()
+        planes, start = [], self._starts.first
         for row, level in rows:
             weights = dict(zip(self._live, row, strict=True))
             started = sum((w * start[i] for i, w in weights.items()), ZERO)
@@ -130,10 +145,11 @@ class Totals:
         rows = _tidied(np.take_along_axis(rows, np.argsort(~rows.any(axis=2), kind="stable")[..., None], axis=1))
         levels, needed = np.full(rows.shape[:2], np.nan), np.zeros(len(self._supports), bool)
         rates, terms = self._sample(parameters, self._states) if len(needed) else np.zeros((2, 0))
+        starts = self._expected_starts(parameters)
         for k, support in enumerate(self._supports):
             moving = (np.abs(rates) > _CANCELLED * terms)[..., support].max(axis=1).all(axis=1)
             conserved = _is_still(rates[..., support].sum(axis=2), terms[..., support].sum(axis=2))
-            level = np.where(conserved, np.nan, self._held_level(parameters, support))
+            level = np.where(conserved, np.nan, self._held_level(parameters, support, starts))
             (cell,) = np.nonzero(moving & (conserved | np.isfinite(level)))
             stacked = np.concatenate([rows[cell], np.broadcast_to(support, rows[cell, :1].shape)], axis=1)
             stacked /= np.abs(stacked).max(axis=2, keepdims=True) + 1e-300
@@ -179,10 +195,13 @@ class Totals:
         values = [np.broadcast_to(value, (len(parameters), _SAMPLES)) for value in evaluate(graphs, given)]
         return np.stack(np.split(np.stack(values, axis=-1), 2, axis=-1))
 
-    def _held_level(self, parameters: np.ndarray, support: np.ndarray) -> np.ndarray:
+    def _expected_starts(self, parameters: np.ndarray) -> np.ndarray:
+        """(cell, member, species). A single cell stands for all."""
+        return self._starts.at(parameters if self._starts.tied else parameters[:1])
+
+    def _held_level(self, parameters: np.ndarray, support: np.ndarray, starts: np.ndarray) -> np.ndarray:
         """In each cell, the level near the starts at which the sum of these species stands still, or NaN."""
-        varying = parameters if self._job.tied_starts else parameters[:1]
-        started = self._job.starts_at(varying)[..., np.array(self._live)[support]].sum(axis=2)
+        started = starts[..., np.array(self._live)[support]].sum(axis=2)
         if not (np.ptp(started, axis=1) < 2 * _TYPED * started[:, 0]).any():
             return np.full(len(parameters), np.nan)
         shares = self._shares / self._shares[:, support].sum(axis=1, keepdims=True)
@@ -259,32 +278,30 @@ def _with_free_switches(rates: Sequence[Expr]) -> list[Expr]:
     return rewrite(rates, rule)
 
 
-def _special_cells(job: Job) -> np.ndarray:
-    """(cell, parameter), with each axis at an end, in the middle, or where a leak may close: at 0, at 1, or at the
-    value of another parameter, as when births match deaths.
+def _special_cells(ranges: Ranges) -> np.ndarray:
+    """(cell, parameter), with each parameter at an end, in the middle, or at a *mark*, where a leak may close: at 0,
+    at 1, or at the value of another parameter, as when births match deaths.
+
+    Half of the cells keep to the values that the ranges list, so that the marks between those do not crowd them out.
     """
-    names, random = list(job.parameters), np.random.default_rng(0)
-    cells = np.tile(np.array(list(job.parameters.values()), float), (_PROBED_CELLS, 1))
-    swept = {name: values for name, values in job.swept.items() if name in names}
-    marks = [0, 1, *(x for name in names for x in (swept[name][[0, -1]] if name in swept else [job.parameters[name]]))]
-    for name, values in swept.items():
-        nearest = [np.abs(values - mark).argmin() for mark in marks]
-        exact = [k for k, mark in zip(nearest, marks, strict=True) if np.isclose(values[k], mark, _SAME, 0)]
-        picks = np.unique([nearest[0], len(values) // 2, *exact])
-        cells[:, names.index(name)] = values[random.choice(picks, _PROBED_CELLS)]
-    for axis in job.axes:
-        if columns := {name: column for name, column in axis.joint.items() if name in names}:
-            tabled = "table" in axis.entry()  # draws never meet a mark
-            rows = (
-                _unlike_rows([x[:] for x in columns.values()], marks)
-                if tabled
-                else np.arange(min(len(axis.values), 16))
-            )
-            cells = np.resize(cells, (max(len(rows), len(cells)), len(names)))
-            rows = random.permutation(np.resize(rows, len(cells)))
-            for name, column in columns.items():
-                cells[:, names.index(name)] = column[: rows.max() + 1][rows]
-    return np.unique(cells, axis=0) if names else cells[:1]
+    random, marks = np.random.default_rng(0), np.unique([0, 1, *ranges.low, *ranges.high])
+    cells = np.tile(ranges.low, (2 * _PROBED_CELLS, 1))
+    for j in ranges.varying:
+        values, inside = ranges.values[j], marks[(ranges.low[j] <= marks) & (marks <= ranges.high[j])]
+        nearest = values[[np.abs(values - mark).argmin() for mark in inside]]
+        met = np.isclose(nearest, inside, _SAME, 0)
+        listed = np.unique([values[np.abs(values).argmin()], values[len(values) // 2], *nearest[met]])
+        between = inside[~met & (np.isin(inside, (0, 1)) | (len(inside) <= _MOST_MARKS))]
+        cells[:_PROBED_CELLS, j] = random.choice(listed, _PROBED_CELLS)
+        cells[_PROBED_CELLS:, j] = random.choice([*listed, *between], _PROBED_CELLS)
+    for table in ranges.tables:
+        length = len(next(iter(table.values())))
+        rows = np.union1d(_unlike_rows(list(table.values()), list(marks)), np.arange(min(length, _FIRST_ROWS)))
+        cells = np.resize(cells, (max(len(rows), len(cells)), cells.shape[1]))
+        rows = random.permutation(np.resize(rows, len(cells)))
+        for j, column in table.items():
+            cells[:, j] = column[rows]
+    return np.unique(cells, axis=0) if cells.size else cells[:1]
 
 
 def _unlike_rows(columns: list[np.ndarray], marks: list[float]) -> np.ndarray:

@@ -11,9 +11,9 @@ import sweep
 from sweep import InputError, InputWarning, Job
 from sweep.job.draws import Draws
 from sweep.job.load import load_job
+from sweep.kernels.job_structure import totals_of
 from sweep.maps.figures.inspection import inspect_cell
 from sweep.store.export import export
-from sweep.structure.totals import Totals
 
 LOGISTIC = {
     "equations": {"x": "r*x*(1 - x/K) - h*x"},
@@ -119,7 +119,9 @@ def test_the_one_row_of_a_table_that_conserves_a_total_is_found():
     births, deaths = np.random.default_rng(0).uniform(0.1, 0.9, (2, 3000))
     births[1234] = deaths[1234]
     job = Job(model, grid={"row": {"b": births, "d": deaths}}, initial={"S": 1, "I": 1})
-    assert np.flatnonzero(Totals(job).weights(job.cell_parameters([slice(None)])).any(axis=(1, 2))).tolist() == [1234]
+    assert np.flatnonzero(totals_of(job).weights(job.cell_parameters([slice(None)])).any(axis=(1, 2))).tolist() == [
+        1234
+    ]
 
 
 def test_normal_draws_that_cross_zero_get_a_warning():

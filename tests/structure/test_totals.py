@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sweep.job.job import Job
-from sweep.structure.totals import Totals
+from sweep.kernels.job_structure import totals_of
 
 SIR = {"S": "m*(S + I + R) - b*S*I/(S + I + R) - m*S", "I": "b*S*I/(S + I + R) - (g + m)*I", "R": "g*I - m*R"}
 MEAN = "(x*(y - c*x) + y*(z - c*y) + z*(x - c*z))"
@@ -13,7 +13,7 @@ VALUES = {"m": 4e-5, "b": 2, "g": 0.5, "c": 0.3}
 def totals(equations, starts, **grid):
     model = {"equations": equations, "parameters": VALUES}
     job = Job(model, initial=dict(zip(equations, starts, strict=True)), grid=grid)
-    return Totals(job), job.cell_parameters([slice(None)] * len(grid))
+    return totals_of(job), job.cell_parameters([slice(None)] * len(grid))
 
 
 @pytest.mark.parametrize(

@@ -260,7 +260,10 @@ class Window(Plane):
     def _resting_states(self, resting: Callable[[Array, Array | None], Array]) -> tuple[Array, Array]:
         """The positions on a coarse lattice at which members rest, and their states."""
         positions = square_lattice(np.linspace(0, 1, RESTING_NODES[len(self.axes) - 1]), len(self.axes))
-        states = resting(self.parameters(positions), self._leads(positions))
+        parameters, leads = self.parameters(positions), self._leads(positions)
+        states = resting(
+            parameters, None if leads is None else self.finder.counters.restored(leads, parameters[:, None])
+        )
         node, slot = np.nonzero(~np.isnan(states).all(2))
         return positions[node], states[node, slot]
 

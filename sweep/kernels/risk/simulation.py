@@ -1,6 +1,5 @@
 """The Python side of a job's random paths: their starts, their share-out among cores, and their results."""
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property, partial
@@ -12,6 +11,7 @@ from sweep.errors import InputError
 from sweep.job.job import Job, observable_names
 from sweep.job.risk import Risk
 from sweep.kernels import Arrays
+from sweep.kernels.job_structure import ranges_of, starts_of
 from sweep.kernels.risk import paths
 from sweep.kernels.risk.ito_steps import logarithmic_species
 from sweep.kernels.risk.path_rows import CLOCK, NEVER, STEPS_LEFT
@@ -19,12 +19,11 @@ from sweep.kernels.risk.random_numbers import seeds
 from sweep.kernels.risk.risk_formulas import RiskFormulas
 from sweep.kernels.steppers.event_formulas import next_time
 from sweep.messages import printable
-from sweep.model.expression import TIME, Expr, evaluate, number, parameter
+from sweep.model.expression import TIME, ZERO, Expr, evaluate, number, parameter, symbol
 from sweep.native.cpu import WIDTH
 from sweep.native.libraries import launch
 from sweep.native.memory import aligned
 from sweep.structure.forcing import find_forcing
-from sweep.structure.problem import extreme_cells
 from sweep.structure.totals import Totals
 
 KERNELS = paths.follow_paths, paths.add_paths
@@ -43,24 +42,35 @@ class Simulation:
 
     @cached_property
     def totals(self) -> Totals:
-        return Totals(self.job, noisy=True)
+        """Those that the noise keeps too."""
+        system = self.job.model.system
+        for k, source in enumerate(self.job.model.noise.sources):
+            rates = (x + source.effects.get(i, ZERO) * symbol("free", -1 - k) for i, x in enumerate(system.rates))
+            system = replace(system, rates=tuple(rates), events=())
+        return Totals(system, ranges_of(self.job), starts_of(self.job))
 
     @cached_property
     def formulas(self) -> RiskFormulas:
-        return RiskFormulas(self.job.model, self.totals.count, extreme_cells(self.job))
+        return RiskFormulas(self.job.model, self.totals.count, ranges_of(self.job).extremes())
 
     def never_lost(self) -> list[str]:
         """The species that can only approach their threshold, because it is zero."""
         model = self.job.model
         if model.noise.processes or model.system.events:
             return []
-        approaching = zip(model.species, logarithmic_species(model, extreme_cells(self.job)), strict=True)
+        approaching = zip(model.species, logarithmic_species(model, ranges_of(self.job).extremes()), strict=True)
         return [name for name, slows in approaching if slows and self.risk.threshold.get(name) == 0]
 
-    def solve(self, region: Sequence[slice], stop: np.ndarray, cores: int) -> Arrays:
-        """Raises InputError if a process has a negative rate, or takes a count below zero."""
-        cells, count, n = _Cells(self, region, stop), self.risk.paths, self.job.model.system.size
-        size, rows = len(cells.numbers), self.formulas.rows
+    def solve(
+        self, parameters: np.ndarray, starts: np.ndarray, numbers: np.ndarray, stop: np.ndarray, cores: int
+    ) -> Arrays:
+        """Each cell's number chooses its random draws.
+
+        Raises InputError if a process has a negative rate, or takes a count below zero.
+        """
+        launcher = _PathLauncher(self, parameters, starts, numbers, stop)
+        count, n = self.risk.paths, self.job.model.system.size
+        size, rows = len(numbers), self.formulas.rows
         status, steps = np.full(size, paths.COMPLETE, np.int8), np.zeros(size)
         losses, collapses = np.zeros((size, len(self.risk.times), n)), np.zeros(size)
         means, squares = np.zeros((2, size, n + len(rows.integrals)))
@@ -73,8 +83,8 @@ class Simulation:
         waiting = (range(first, min(first + batch, size * count)) for first in range(0, size * count, batch))
         with ThreadPoolExecutor(cores, "sweep-paths") as pool:
             while not stop[0] and (wave := list(islice(waiting, 2 * cores))):
-                for done in (pool.map if cores > 1 else map)(cells.follow, wave):
-                    cells.refuse_faults(done)
+                for done in (pool.map if cores > 1 else map)(launcher.follow, wave):
+                    launcher.refuse_faults(done)
                     outcomes = np.hstack([done.records[:, rows.span(x)] for x in (rows.values, rows.integrals)])
                     own = {name: getattr(done, name) for name in ("cell", "number", "status", "lost_at")}
                     launch(paths.add_paths, totals(**own, outcomes=outcomes, times=self.risk.times))
@@ -97,15 +107,15 @@ class Simulation:
         return results | {"risk_status": status}
 
 
-class _Cells:
-    """Those of one region. Its paths are numbered cell by cell."""
+class _PathLauncher:
+    """Follows the paths of some cells, which are numbered cell by cell."""
 
-    def __init__(self, simulation: Simulation, region: Sequence[slice], stop: np.ndarray) -> None:
+    def __init__(
+        self, simulation: Simulation, parameters: np.ndarray, starts: np.ndarray, numbers: np.ndarray, stop: np.ndarray
+    ) -> None:
         job, risk, self.formulas = simulation.job, simulation.risk, simulation.formulas
         self.job, self.risk, self.stop, self.library = job, risk, stop, self.formulas.library()
-        self.parameters, self.starts = job.cell_parameters(region), job.cell_starts(region)
-        places = np.ix_(*(range(*part.indices(length)) for part, length in zip(region, job.shape, strict=True)))
-        self.numbers = np.ravel(np.ravel_multi_index(places, job.shape)) if job.axes else np.zeros(1, int)
+        self.parameters, self.starts, self.numbers = parameters, starts, numbers
         self.given_up = np.full(len(self.numbers), risk.paths)
         self.stops = np.unique(np.concatenate([[0, risk.horizon], simulation.times]))
         self.sampled = np.full(len(self.stops), -1)
@@ -142,7 +152,7 @@ class _Cells:
     def follow(self, batch: range) -> paths.Paths:
         rows, count, n = self.formulas.rows, self.risk.paths, len(self.removed)
         cell, place = np.divmod(np.arange(batch.start, batch.stop), count)
-        records, starts = self.blank[cell], self.starts[cell, place % self.job.members]
+        records, starts = self.blank[cell], self.starts[cell, place % self.starts.shape[1]]
         records[:, rows.span(rows.values)] = starts.round() if self.formulas.whole else starts
         if any(rows.logarithmic):
             with np.errstate(divide="ignore", invalid="ignore"):
