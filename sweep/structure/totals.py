@@ -23,8 +23,8 @@ from sweep.model.expression import (
     walk,
     where,
 )
+from sweep.model.polynomials import coefficients
 from sweep.model.system import System
-from sweep.structure.monomials import coefficients
 from sweep.structure.ranges import Ranges, Starts, distinct_starts
 from sweep.structure.rounding import magnitudes
 

@@ -7,17 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.kernels.equilibria import formulas
+from sweep.kernels.equilibria.elimination import Elimination, eliminate_species
 from sweep.kernels.equilibria.level_set import level_set
 from sweep.kernels.equilibria.listing import LINEAR, RESULTANT, SEARCH
 from sweep.kernels.equilibria.multistart import Search
 from sweep.kernels.equilibria.newton import Face
 from sweep.kernels.equilibria.planar import Polynomials
+from sweep.model import rational
 from sweep.model.calculus import steady
-from sweep.model.expression import walk
+from sweep.model.expression import state, walk
+from sweep.model.polynomials import Polynomial, power_of
 from sweep.model.system import System
 from sweep.native.emit import Formula
 from sweep.native.memory import Function
-from sweep.structure import rational
 from sweep.structure.rounding import magnitudes
 
 MOST_ENUMERATED = 10  # with more densities than this, only some faces are tried
@@ -31,12 +33,12 @@ MOST_SLOTS = 64
 class Plan:
     def __init__(self, system: System) -> None:
         self.system, self.method = system, SEARCH
-        self.elimination = rational.Elimination([[]])
+        self.elimination = Elimination([[]])
         with contextlib.suppress(rational.Unsuitable):
             polynomials = rational.numerators(steady(system.rates))
             if system.size <= 2:
-                self.elimination, self.method = rational.eliminate_species(polynomials, system.signed), RESULTANT
-            elif rational.is_lotka_volterra(polynomials) and not any(system.signed) and _has_no_divisor(system):
+                self.elimination, self.method = eliminate_species(polynomials, system.signed), RESULTANT
+            elif _is_lotka_volterra(polynomials) and not any(system.signed) and _has_no_divisor(system):
                 self.method = LINEAR
         self.densities = [i for i, signed in enumerate(system.signed) if not signed]
         self.walks = len(self.densities) > MOST_ENUMERATED
@@ -124,6 +126,15 @@ class Plan:
         absences = (count, count - 1, 1, 0) if self.walks else range(count, -1, -1)
         groups = (group for size in absences for group in itertools.combinations(self.densities, size))
         return [everyone - sum(1 << i for i in group) for group in groups]
+
+
+def _is_lotka_volterra(numerators: list[Polynomial]) -> bool:
+    """Whether each is its own species times something linear."""
+    return all(
+        power_of(monomial, state(i)) >= 1 and sum(power for _, power in monomial) <= 2
+        for i, numerator in enumerate(numerators)
+        for monomial in numerator
+    )
 
 
 def _has_no_divisor(system: System) -> bool:
