@@ -16,6 +16,7 @@ from functools import partial
 import numpy as np
 
 from sweep.model.calculus import steady
+from sweep.model.cancellation import without_cancellation
 from sweep.model.expression import (
     PLACE,
     TIME,
@@ -32,7 +33,7 @@ from sweep.model.expression import (
     where,
 )
 from sweep.model.system import Event, System
-from sweep.structure.per_capita import per_capita_rate, without_cancellation
+from sweep.structure.per_capita import per_capita_rate
 from sweep.structure.ratios import Ratios
 from sweep.structure.rounding import magnitudes
 from sweep.structure.sliding import thresholds, with_sliding
@@ -60,7 +61,7 @@ class Coordinates:
             None if spatial or signed or i in shifted else per_capita_rate(rate, i, system.signed)
             for i, (rate, signed) in enumerate(zip(system.rates, system.signed, strict=True))
         ]
-        plain = rewrite(system.rates, without_cancellation)
+        plain = without_cancellation(system.rates)
         linear = [not (spatial or signed or f) for f, signed in zip(growth, system.signed, strict=True)]
         linear = [own and i not in shifted for i, own in enumerate(linear)]
         self.convertible = convertible(plain, list(map(bool, growth)), linear, partial(self._origin, samples))
@@ -78,7 +79,7 @@ class Coordinates:
         origin = self._origin(samples, self.logarithmic, 0.0) | dict.fromkeys(floors, 1e-100)
         self.ratios = Ratios(rates, origin)
         tallied = map(_unless_cancelled, steady([plain[i] for i in system.counters]))
-        observables = [*rewrite(system.observables, without_cancellation), *tallied]
+        observables = [*without_cancellation(system.observables), *tallied]
         self.smooth = not (thresholds(plain) or system.events)
         if not spatial:
             mixed = with_sliding([*rates, *observables], self.logarithmic, floors, thresholds(plain))

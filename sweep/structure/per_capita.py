@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from sweep.model.expression import ONE, ZERO, Expr, apply, rebuild, rewrite, state, substitute, walk, where
+from sweep.model.cancellation import without_cancellation
+from sweep.model.expression import ONE, ZERO, Expr, apply, state, substitute, walk, where
 
 # Functions that are zero at zero, and keep their relative accuracy near it.
 THROUGH_ZERO = "expm1", "log1p", "sin", "tanh", "atan", "sqrt", "abs"
@@ -11,24 +12,11 @@ THROUGH_ZERO = "expm1", "log1p", "sin", "tanh", "atan", "sqrt", "abs"
 def per_capita_rate(rate: Expr, species: int, signed: Sequence[bool] = ()) -> Expr | None:
     """rate / x, or None unless the rate's form shows that it vanishes with x."""
     x, any_sign = state(species), {i for i, may_be_negative in enumerate(signed) if may_be_negative}
-    (rate,) = rewrite([rate], without_cancellation)
+    (rate,) = without_cancellation([rate])
     quotients: dict[Expr, Expr | None] = {}
     for node in walk([rate]):
         quotients[node] = ONE if node is x else ZERO if node is ZERO else _quotient(node, x, quotients, any_sign)
     return quotients[rate]
-
-
-def without_cancellation(node: Expr, args: list[Expr]) -> Expr:
-    """Ivlev's 1 - exp(-x) is exactly 0 below x = 1e-16, which would lose a term of the invasion rate."""
-    if node.op == "sub" and args[0] is ONE and args[1].op == "exp":
-        return -apply("expm1", args[1].args[0])
-    if node.op == "sub" and args[1] is ONE and args[0].op == "exp":
-        return apply("expm1", args[0].args[0])
-    if node.op == "sub" and args[0] is ONE and args[1].op == "cos":
-        return 2 * apply("sin", 0.5 * args[1].args[0]) ** 2
-    if node.op == "log" and args[0].op == "add" and ONE in args[0].args:
-        return apply("log1p", args[0].args[args[0].args[0] is ONE])
-    return rebuild(node, args)
 
 
 def _quotient(node: Expr, x: Expr, known: dict[Expr, Expr | None], signed: set[int]) -> Expr | None:

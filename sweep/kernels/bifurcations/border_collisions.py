@@ -12,6 +12,7 @@ from sweep.kernels.bifurcations.normal_forms import Derivatives
 from sweep.kernels.bifurcations.parameter_plane import Array, Window
 from sweep.kernels.equilibria import formulas
 from sweep.model.calculus import steady
+from sweep.model.cancellation import without_cancellation
 from sweep.model.expression import parameter, symbol, walk
 from sweep.native.dialect import compiled
 from sweep.native.emit import Formula
@@ -46,7 +47,7 @@ class Borders:
 
     def __init__(self, window: Window, derivatives: Derivatives) -> None:
         self.window, self.derivatives, system = window, derivatives, window.system
-        rates, swept = formulas.accurate(steady(system.rates)), [axis.parameter for axis in window.axes]
+        rates, swept = without_cancellation(steady(system.rates)), [axis.parameter for axis in window.axes]
         moving = {*formulas.states(system), *map(parameter, swept)}
         self.tests = [test for test in switches(rates) if moving.intersection(walk([test]))]
         if not self.tests:

@@ -15,9 +15,9 @@ from sweep.flags import BifurcationKind as Kind
 from sweep.kernels.bifurcations.critical_rest import CriticalRest, rest_defects
 from sweep.kernels.bifurcations.normal_forms import Derivatives
 from sweep.kernels.bifurcations.parameter_plane import Array, Condition, Window
-from sweep.kernels.equilibria import formulas
 from sweep.kernels.equilibria.level_set import total_fixing
 from sweep.model.calculus import steady
+from sweep.model.cancellation import without_cancellation
 from sweep.model.expression import Expr
 from sweep.native.dialect import compiled
 from sweep.native.libraries import entry
@@ -113,7 +113,7 @@ class Crossings:
 
     def __init__(self, window: Window, derivatives: Derivatives) -> None:
         self.window, self.derivatives, n = window, derivatives, window.system.size
-        self._rates = formulas.accurate(steady(window.system.rates))
+        self._rates = without_cancellation(steady(window.system.rates))
         task = Crossing(
             rest=window.equations(window.query),
             swept=np.array([axis.parameter for axis in window.axes], np.int64),

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sweep.kernels.equilibria import formulas
 from sweep.model.calculus import steady
+from sweep.model.cancellation import without_cancellation
 from sweep.model.expression import Expr, delayed, evaluate, parameter, rebuild, rewrite, state
 from sweep.model.system import System
 from sweep.structure.rounding import magnitudes
@@ -22,7 +22,7 @@ class Counters:
             return delayed(self.others.index(node.value), args[0]) if node.op == "delayed" else rebuild(node, args)
 
         rates = rewrite(whole.rates, renumber)
-        self._rates = formulas.accurate(steady([rates[i] for i in self._columns]))
+        self._rates = without_cancellation(steady([rates[i] for i in self._columns]))
         self.rest = System(
             rates=tuple(rates[i] for i in self.others),
             parameter_count=whole.parameter_count,

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep.model.calculus import jacobian, steady
-from sweep.model.expression import ONE, ZERO, Expr, apply, evaluate, parameter, rebuild, rewrite, state
+from sweep.model.cancellation import without_cancellation
+from sweep.model.expression import ZERO, Expr, evaluate, parameter, state
 from sweep.model.system import System
 from sweep.native.emit import Formula
 from sweep.structure.rounding import magnitudes
@@ -20,22 +21,9 @@ def formula(system: System, out: Sequence[Expr]) -> Formula:
     return Formula(states(system), [parameter(j) for j in range(system.parameter_count)], out)
 
 
-def accurate(graphs: Sequence[Expr]) -> list[Expr]:
-    """With 1 - exp(-x), as in Ivlev's response, and log(1 + x) in forms that keep their digits at low density."""
-
-    def rule(node: Expr, args: list[Expr]) -> Expr:
-        if node.op == "sub" and ONE in args and "exp" in (args[0].op, args[1].op):
-            return -apply("expm1", *args[1].args) if args[0] is ONE else apply("expm1", *args[0].args)
-        if node.op == "log" and args[0].op == "add" and ONE in args[0].args:
-            return apply("log1p", next(term for term in args[0].args if term is not ONE))
-        return rebuild(node, args)
-
-    return rewrite(graphs, rule)
-
-
 def linearisation(system: System) -> Formula:
     """Rows: the Jacobian; then the rates, their magnitudes, and the magnitudes of the Jacobian's diagonal."""
-    rates = accurate(steady(system.rates))
+    rates = without_cancellation(steady(system.rates))
     rows = jacobian(rates, states(system))
     diagonal = [row[i] for i, row in enumerate(rows)]
     return formula(system, [*(entry for row in rows for entry in row), *rates, *magnitudes([*rates, *diagonal])])
@@ -46,7 +34,7 @@ def characteristic_terms(system: System) -> Formula:
     the diffusion coefficients. The delays follow.
     """
     columns = zip(*jacobian(system.rates, [*states(system), *system.lags]), strict=True)
-    slopes = steady([*(entry for column in columns for entry in column), *accurate(system.rates)])
+    slopes = steady([*(entry for column in columns for entry in column), *without_cancellation(system.rates)])
     diffusion = system.diffusion or [ZERO] * system.size
     return formula(system, [*slopes, *diffusion, *(lag.args[0] for lag in system.lags)])
 
