@@ -1,10 +1,24 @@
 """Derivatives of expression graphs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 from sweep.model.expression import ONE, ZERO, Expr, apply, lookup, rebuild, rewrite, state, walk, where
 
 _CONSTANT = "delayed", "floor", "frozen", "lookup_slope"  # whatever their operands do
+
+# For each smooth function f of one operand a: the rate of change of f(a), given the rate da of a.
+DERIVATIVES: dict[str, Callable[[Expr, Expr, Expr], Expr]] = {
+    "exp": lambda f, a, da: f * da,
+    "expm1": lambda f, a, da: apply("exp", a) * da,
+    "log": lambda f, a, da: da / a,
+    "log1p": lambda f, a, da: da / (1 + a),
+    "sqrt": lambda f, a, da: da / (2 * f),
+    "sin": lambda f, a, da: apply("cos", a) * da,
+    "cos": lambda f, a, da: -apply("sin", a) * da,
+    "tanh": lambda f, a, da: (1 - f * f) * da,
+    "atan": lambda f, a, da: da / (1 + a * a),
+    "lookup": lambda f, a, da: lookup("lookup_slope", f.value, a) * da,
+}
 
 
 def steady(graphs: Sequence[Expr]) -> list[Expr]:
@@ -53,6 +67,8 @@ def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[list[Expr
 
 def _chain_rule(f: Expr, slopes: list[Expr]) -> Expr:
     a, b, da, db = f.args[0], f.args[-1], slopes[0], slopes[-1]
+    if f.op in DERIVATIVES:
+        return DERIVATIVES[f.op](f, a, da)
     match f.op:
         case "add" | "sub" | "neg":
             return apply(f.op, *slopes)
@@ -63,26 +79,6 @@ def _chain_rule(f: Expr, slopes: list[Expr]) -> Expr:
         case "pow":
             # At a base of zero, a**b * log(a) tends to zero.
             return b * a ** (b - 1) * da + where(a, f * apply("log", a), 0) * db
-        case "exp":
-            return f * da
-        case "expm1":
-            return apply("exp", a) * da
-        case "log":
-            return da / a
-        case "log1p":
-            return da / (1 + a)
-        case "sqrt":
-            return da / (2 * f)
-        case "sin":
-            return apply("cos", a) * da
-        case "cos":
-            return -apply("sin", a) * da
-        case "tanh":
-            return (1 - f * f) * da
-        case "atan":
-            return da / (1 + a * a)
-        case "lookup":
-            return lookup("lookup_slope", f.value, a) * da
         case "abs":
             return where(-a, -da, da)
         case "min":

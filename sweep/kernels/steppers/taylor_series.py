@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from functools import reduce
 
 from sweep.kernels.steppers.tails import E_FOLDS, as_exponential, climb, half_way_back, tailed
+from sweep.model.calculus import DERIVATIVES
 from sweep.model.expression import (
     ONE,
     TIME,
@@ -286,34 +287,18 @@ def _elementary(node: Expr, args: list[Expr]) -> Expr:
 
 
 def _slope(f: Expr) -> Expr | None:
-    """For a function of one varying operand, its derivative by that operand."""
+    """For a function of one varying operand, its derivative by that operand, from which its recurrence follows."""
     if not f.varies or not f.args:
         return None
     a = f.args[0]
     match f.op:
-        case "exp" | "from_log":
+        case "from_log":  # This is exp, of a logarithmic coordinate.
             return f
-        case "lookup":
-            return lookup("lookup_slope", f.value, a)
-        case "expm1":
-            return apply("exp", a)
-        case "log":
-            return 1 / a
-        case "log1p":
-            return 1 / (1 + a)
-        case "sqrt":
+        case "sqrt":  # The general rule, 1/(2 f), would spend an operation on the 2.
             return 0.5 / f
-        case "pow":
+        case "pow":  # The general rule, b a^(b - 1), would need the series of a further power, and so on without end.
             return f.args[1] * f / a
-        case "sin":
-            return apply("cos", a)
-        case "cos":
-            return -apply("sin", a)
-        case "tanh":
-            return 1 - f * f
-        case "atan":
-            return 1 / (1 + a * a)
-    return None
+    return DERIVATIVES[f.op](f, a, ONE) if f.op in DERIVATIVES else None
 
 
 def _leading(node: Expr, args: list[Expr]) -> Expr:
