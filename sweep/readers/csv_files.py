@@ -19,7 +19,7 @@ from sweep.readers import limits
 from sweep.readers.csv_values import (
     MISSING,
     NUMBER_LIKE,
-    Cells,
+    TextColumn,
     holds_dates,
     numbered_days,
     plain,
@@ -214,7 +214,7 @@ def _without_units(path: Path, rows: Iterator[Row], places: Collection[int]) -> 
     yield from rows
 
 
-def _gather(rows: Iterator[Row], header: Row, separator: str) -> list[Cells]:
+def _gather(rows: Iterator[Row], header: Row, separator: str) -> list[TextColumn]:
     width = max(place for place, cell in enumerate(header.cells) if cell) + 1
     texts = [bytearray() for _ in range(width)]  # which grow in place, where joining pieces would hold each twice
     lines = array("l")
@@ -231,7 +231,7 @@ def _gather(rows: Iterator[Row], header: Row, separator: str) -> list[Cells]:
     if not lines:
         raise InputError(f"there are no rows below the header, on line {header.line}. Check that it was saved whole.")
     _refuse_summary(last)
-    return [Cells(name, str(memoryview(texts.pop(0))[1:], "utf-8"), lines) for name in header.cells[:width]]
+    return [TextColumn(name, str(memoryview(texts.pop(0))[1:], "utf-8"), lines) for name in header.cells[:width]]
 
 
 def _check_width(row: Row, width: int, separator: str) -> None:
@@ -274,7 +274,7 @@ def _array(
     lines = [row.line for row in body]
     headings = header or [str(place + 1) for place in range(len(body[0].cells))]
     texts = map("\n".join, zip(*(row.cells for row in body), strict=True))
-    columns = [Cells(heading, text, lines) for heading, text in zip(headings, texts, strict=True)]
+    columns = [TextColumn(heading, text, lines) for heading, text in zip(headings, texts, strict=True)]
     width = len(labels[1]) if len(labels) > 1 else 1
     named = [x for x in columns if header and len(labels) == 1 and _meant(x.name, [name])]
     named = [x for x in named if x.name == name] or named
@@ -298,7 +298,7 @@ def _array(
     return values if len(labels) > 1 else values[:, 0]
 
 
-def _label_column(columns: Sequence[Cells], labels: Sequence[str]) -> Cells | None:
+def _label_column(columns: Sequence[TextColumn], labels: Sequence[str]) -> TextColumn | None:
     """The one that has the index's names; or else the first of text; or else the first, if it numbers the rows."""
     cells = [column.text.split("\n") for column in columns]
     texts = [k for k, own in enumerate(cells) if all(own) and not any(map(NUMBER_LIKE.fullmatch, own))]

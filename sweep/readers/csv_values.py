@@ -39,7 +39,7 @@ _SPREADSHEET_ORIGIN = datetime(1899, 12, 30)
 _HOURS = "", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p"
 
 
-class Cells(NamedTuple):
+class TextColumn(NamedTuple):
     """A column as one text with a line for each cell, which takes a tenth of the memory of a list."""
 
     name: str
@@ -58,7 +58,7 @@ def plain(text: str) -> str:
     return "".join(part if i % 2 else unicodedata.normalize("NFKC", part) for i, part in enumerate(parts))
 
 
-def read_numbers(columns: Sequence[Cells], separator: str, others: Sequence[Cells] = ()) -> list[np.ndarray]:
+def read_numbers(columns: Sequence[TextColumn], separator: str, others: Sequence[TextColumn] = ()) -> list[np.ndarray]:
     """Finite numbers, with one decimal mark for all. The `others` may tell which it is, if these do not."""
     marks = list(_ODD_FORMS) if any("," in x.text or separator in ";\t" for x in columns) else ["."]
     faults = {mark: _first_fault(columns, mark) for mark in marks}
@@ -70,16 +70,16 @@ def read_numbers(columns: Sequence[Cells], separator: str, others: Sequence[Cell
     return [_convert(column, marks[0]) for column in columns]
 
 
-def _first_fault(columns: Sequence[Cells], mark: str) -> tuple[Cells, re.Match[str]] | None:
+def _first_fault(columns: Sequence[TextColumn], mark: str) -> tuple[TextColumn, re.Match[str]] | None:
     return next(((column, odd) for column in columns if (odd := _ODD_FORMS[mark].search(column.text))), None)
 
 
-def _rank(column: Cells, odd: re.Match[str]) -> tuple[bool, int]:
+def _rank(column: TextColumn, odd: re.Match[str]) -> tuple[bool, int]:
     """A word is a fault with either mark. Otherwise the mark that held out longer is the file's."""
     return not NUMBER_LIKE.fullmatch(odd[0]), odd.start()
 
 
-def _not_a_number(column: Cells, odd: re.Match[str]) -> InputError:
+def _not_a_number(column: TextColumn, odd: re.Match[str]) -> InputError:
     if MISSING.fullmatch(odd[0]):
         found = f"{shown(odd[0])} is not a finite number" if odd[0] else "the cell is empty"
         fault = f"{found}. Give a number, with 0 for none, or remove the row."
@@ -90,7 +90,7 @@ def _not_a_number(column: Cells, odd: re.Match[str]) -> InputError:
     return column.refusal(column.text.count("\n", 0, odd.start()), fault)
 
 
-def _settle_mark(columns: Sequence[Cells], others: Sequence[Cells]) -> str:
+def _settle_mark(columns: Sequence[TextColumn], others: Sequence[TextColumn]) -> str:
     """Every number can be read with either mark, as 12 and 1,234 can."""
     doubt = next(((x, found) for x in columns if (found := re.search("(?m)^.*[.,].*", x.text))), None)
     if doubt is None:
@@ -108,7 +108,7 @@ def _settle_mark(columns: Sequence[Cells], others: Sequence[Cells]) -> str:
     )
 
 
-def _convert(column: Cells, mark: str) -> np.ndarray:
+def _convert(column: TextColumn, mark: str) -> np.ndarray:
     text = column.text.translate({ord(c): None for c in ".,' "} | {ord(mark): "."})
     values = np.fromstring(text, sep="\n") + 0.0
     if not np.isfinite(values).all():
@@ -121,11 +121,11 @@ class Times(NamedTuple):
     origin: datetime | None = None  # of dates: the earliest, since which the values are days
 
 
-def holds_dates(column: Cells) -> bool:
+def holds_dates(column: TextColumn) -> bool:
     return not NUMBER_LIKE.fullmatch(first := column.text.partition("\n")[0]) or bool(_date_readers(first))
 
 
-def read_days(column: Cells) -> Times:
+def read_days(column: TextColumn) -> Times:
     cells = column.text.split("\n")
     readings, furthest = [], 0
     for reader in _date_readers(cells[0]):
@@ -147,7 +147,7 @@ def read_days(column: Cells) -> Times:
     return Times(np.array([(date - origin) / timedelta(days=1) for date in readings[0]]), origin.replace(tzinfo=None))
 
 
-def numbered_days(column: Cells, values: np.ndarray) -> Times:
+def numbered_days(column: TextColumn, values: np.ndarray) -> Times:
     """Numbers under a heading such as "date" are dates too, if they are like 20240131 or a spreadsheet's 45322."""
     if re.search(r"(?i)(?<![a-z])(?:date|datum|fecha)", column.name):
         if re.fullmatch(r"(?:[12][0-9]{7}\n)++", column.text + "\n"):

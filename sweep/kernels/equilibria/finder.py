@@ -11,7 +11,7 @@ from sweep.kernels.equilibria.counters import Counters
 from sweep.kernels.equilibria.delays import FEWEST_MOMENTS, MOST_MOMENTS, DelayedSpectra, find_delayed_roots
 from sweep.kernels.equilibria.dispersion import Dispersion, find_fastest_modes
 from sweep.kernels.equilibria.face_plan import Plan
-from sweep.kernels.equilibria.listing import FAILED, Cells, find_equilibria
+from sweep.kernels.equilibria.listing import FAILED, Listing, find_equilibria
 from sweep.kernels.equilibria.spectrum import Spectra
 from sweep.model.system import System
 from sweep.native import libraries
@@ -111,7 +111,7 @@ class EquilibriumFinder:
             kinds=np.zeros(shape, np.int8),
             stop=np.zeros(1, np.int64) if stop is None else stop,
         )
-        cells = Cells(
+        listing = Listing(
             method=self.plan.method,
             face=self.plan.face(library["linearise"], library.facts["closed"], scale, planes.shape[1]),
             polynomials=self.plan.polynomials(library["coefficients"]),
@@ -122,10 +122,10 @@ class EquilibriumFinder:
             overflow=np.zeros(shape[0], np.int8),
             entry=np.zeros((3, size)),
         )
-        libraries.launch(find_equilibria, cells)
-        results = [out.states, out.kinds, out.real, out.imag, cells.coverage, cells.overflow]
+        libraries.launch(find_equilibria, listing)
+        results = [out.states, out.kinds, out.real, out.imag, listing.coverage, listing.overflow]
         if self.system.lags:
-            cells.coverage[self._find_delayed_roots(out)] = FAILED
+            listing.coverage[self._find_delayed_roots(out)] = FAILED
         if self.length:
             results += self._find_fastest_modes(out)
         if out.stop[0]:

@@ -15,7 +15,9 @@ SEARCH, RESULTANT, LINEAR = range(3)
 COMPLETE, SEARCHED, FAILED, CONTINUUM = range(1, 5)  # the codes of the store's equilibrium_search
 
 
-class Cells(Struct):
+class Listing(Struct):
+    """The task of listing the equilibria of some cells: the methods, their workspaces and the results."""
+
     method: int
     face: Face
     polynomials: Polynomials
@@ -29,42 +31,42 @@ class Cells(Struct):
 
 
 @compiled
-def find_equilibria(cells: Cells) -> None:
-    face, search, out = cells.face, cells.search, cells.out
+def find_equilibria(listing: Listing) -> None:
+    face, search, out = listing.face, listing.search, listing.out
     for cell in range(len(out.parameters)):
         for j in range(len(face.parameters)):
             face.parameters[j] = out.parameters[cell, j]
         set_planes(face.level, out.planes[cell])
-        cells.listed, face.continuum, face.overflow = 0, False, False
+        listing.listed, face.continuum, face.overflow = 0, False, False
         for i in range(len(face.x)):
             search.learned[i] = 0.0
         if not _is_defined(search, face):
-            cells.coverage[cell] = FAILED
+            listing.coverage[cell] = FAILED
             continue
-        if cells.method == RESULTANT:
-            cells.polynomials.coefficients(face.x, face.parameters, cells.polynomials.table)
-        complete = cells.method != SEARCH and search.planned == len(search.faces)
+        if listing.method == RESULTANT:
+            listing.polynomials.coefficients(face.x, face.parameters, listing.polynomials.table)
+        complete = listing.method != SEARCH and search.planned == len(search.faces)
         search.queued, search.current = search.planned, 0
         for k in range(search.planned):
             search.invited[k] = 0
-        for k in range(cells.hints.shape[1]):
-            if _face_of(face, cells.hints[cell, k]) >= 0 and search.planned < len(search.faces):
-                queue_face(search, _face_of(face, cells.hints[cell, k]), cells.hints[cell, k])
+        for k in range(listing.hints.shape[1]):
+            if _face_of(face, listing.hints[cell, k]) >= 0 and search.planned < len(search.faces):
+                queue_face(search, _face_of(face, listing.hints[cell, k]), listing.hints[cell, k])
         while search.current < search.queued:
             if interrupted(out.stop):
                 return
             enter(face, search.faces[search.current])
-            if not _solve_exactly(cells):
+            if not _solve_exactly(listing):
                 complete = False
                 search_face(search, face)
-                _try_hints(search, face, cells.hints[cell])
+                _try_hints(search, face, listing.hints[cell])
             if face.count == 0 and search.planned < len(search.faces):
                 _drop_species(search, face)
             for root in range(face.count):
-                _list_root(cells, cell, root)
+                _list_root(listing, cell, root)
             search.current += 1
-        cells.coverage[cell] = CONTINUUM if face.continuum else COMPLETE if complete else SEARCHED
-        cells.overflow[cell] = face.overflow
+        listing.coverage[cell] = CONTINUUM if face.continuum else COMPLETE if complete else SEARCHED
+        listing.overflow[cell] = face.overflow
 
 
 @compiled
@@ -98,28 +100,28 @@ def _try_hints(search: Search, face: Face, hints: Floats2) -> None:
 
 
 @compiled
-def _solve_exactly(cells: Cells) -> bool:
-    face = cells.face
+def _solve_exactly(listing: Listing) -> bool:
+    face = listing.face
     if face.size == 0:
         for i in range(len(face.x)):
             face.roots[0, i] = 0.0
         face.count, face.degenerate[0] = 1 if residual(face, face.x) <= LOOSE else 0, 0
         return True
-    if cells.method == RESULTANT:
-        return solve_face(cells.polynomials, face)
-    return cells.method == LINEAR and solve_linear_face(cells.search, face)
+    if listing.method == RESULTANT:
+        return solve_face(listing.polynomials, face)
+    return listing.method == LINEAR and solve_linear_face(listing.search, face)
 
 
 @compiled
-def _list_root(cells: Cells, cell: int, root: int) -> None:
-    face, entry, n = cells.face, cells.entry, len(cells.face.x)
+def _list_root(listing: Listing, cell: int, root: int) -> None:
+    face, entry, n = listing.face, listing.entry, len(listing.face.x)
     face.linearise(face.roots[root], face.parameters, face.values)
     terms = 0.0
     for i in range(n):
         entry[0, i] = face.roots[root, i]
         terms += face.values[n + 2, i]
-    if cells.method == SEARCH or cells.search.planned < len(cells.search.faces):
-        _invite_invaders(cells.search, face, entry[0], entry[1])
+    if listing.method == SEARCH or listing.search.planned < len(listing.search.faces):
+        _invite_invaders(listing.search, face, entry[0], entry[1])
     kind, count = NONHYPERBOLIC, n
     if len(face.level.planes):
         choose_pivots(face.level, entry[0])
@@ -130,7 +132,7 @@ def _list_root(cells: Cells, cell: int, root: int) -> None:
         entry[1, i] = entry[2, i] = math.nan
     if count > 0 and not face.degenerate[root]:
         kind = classify(entry[1], entry[2], count, terms)
-    _insert(cells, cell, kind)
+    _insert(listing, cell, kind)
 
 
 @compiled
@@ -183,22 +185,22 @@ def _fed_by(face: Face, source: int) -> int:
 
 
 @compiled
-def _insert(cells: Cells, cell: int, kind: int) -> None:
+def _insert(listing: Listing, cell: int, kind: int) -> None:
     """Keep the slots in order. When they run out, the last equilibrium that is not stable goes."""
-    out, entry, slot = cells.out, cells.entry, cells.listed
+    out, entry, slot = listing.out, listing.entry, listing.listed
     kinds = out.kinds[cell]
     if slot == len(kinds):
-        cells.face.overflow = True
+        listing.face.overflow = True
         slot -= 1
         while slot >= 0 and kinds[slot] <= STABLE_FOCUS:
             slot -= 1
-        if slot < 0 or (kind > STABLE_FOCUS and not _precedes(cells, cell, slot)):
+        if slot < 0 or (kind > STABLE_FOCUS and not _precedes(listing, cell, slot)):
             return
         while slot < len(kinds) - 1:
             _move(out, cell, slot + 1, slot)
             slot += 1
-    cells.listed = slot + 1
-    while slot > 0 and _precedes(cells, cell, slot - 1):
+    listing.listed = slot + 1
+    while slot > 0 and _precedes(listing, cell, slot - 1):
         _move(out, cell, slot - 1, slot)
         slot -= 1
     kinds[slot] = kind
@@ -208,12 +210,12 @@ def _insert(cells: Cells, cell: int, kind: int) -> None:
 
 
 @compiled
-def _precedes(cells: Cells, cell: int, slot: int) -> bool:
+def _precedes(listing: Listing, cell: int, slot: int) -> bool:
     """More species come first, and then the smaller value of the first species that differs."""
-    new, old = cells.entry[0], cells.out.states[cell, slot]
+    new, old = listing.entry[0], listing.out.states[cell, slot]
     surplus, smaller = 0, False
     for i in range(len(new) - 1, -1, -1):
-        if not cells.face.signed[i]:
+        if not listing.face.signed[i]:
             surplus += (1 if new[i] > 0.0 else 0) - (1 if old[i] > 0.0 else 0)
         if new[i] != old[i]:
             smaller = new[i] < old[i]
