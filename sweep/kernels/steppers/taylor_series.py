@@ -111,7 +111,8 @@ class Expansion:
             g[0] += where(g[0], clear, -clear)
         for x, rate, held in zip(y, self.rates, coordinates.linear_density, strict=True):
             if held:  # at zero, until its rate turns positive
-                switches.append([where(apply("abs", x), -float(k == 0), c) for k, c in enumerate(series[rate])])
+                terms = series[rate][:order]  # The rate, too, may be just a state.
+                switches.append([where(apply("abs", x), -float(k == 0), c) for k, c in enumerate(terms)])
         weights = [
             ONE if logarithmic else 1 / (apply("abs", x) + floor)
             for x, logarithmic, floor in zip(y, coordinates.logarithmic, coordinates.error_floors, strict=True)

@@ -42,6 +42,12 @@ def test_a_community_too_large_to_write_out_has_its_trajectory_and_its_equilibri
     assert stable == approx(truth[1], abs=1e-7)
 
 
+def test_a_density_whose_rate_is_just_a_signed_state(solve):
+    equations = {"x": "-x", "y": "x", "z": "1 + y - z"}
+    found = sampled(solve, equations, {"x": -1, "y": 2, "z": 2}, [3], signed=["x"])
+    assert found.trajectory[0, 0] == approx([-math.exp(-3), 1 + math.exp(-3), 2 + 3 * math.exp(-3)], rel=1e-7)
+
+
 def test_a_kink_is_located(solve):
     equations = {"x": "x*(1 - x/6) - min(x, 1)*y", "y": "y*(0.5*min(x, 1) - 0.4)"}
     found = sampled(solve, equations, {"x": 3, "y": 0.5}, [50])
