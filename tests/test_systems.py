@@ -3,6 +3,7 @@
 import errno
 import io
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -19,7 +20,6 @@ from sweep import cli as command_line
 from sweep.cli import options
 from sweep.execution import processes
 from sweep.native import c_library, elementary
-from sweep.native.translator import primitives
 from sweep.store import folder, systems
 from sweep.store.export import export
 
@@ -127,7 +127,9 @@ def test_machine_code_gets_its_mathematics_from_pythons_own_runtime(monkeypatch)
     monkeypatch.setattr(c_library, "llvm", SimpleNamespace(add_symbol=bound.__setitem__))
     monkeypatch.setattr(c_library.ctypes, "CDLL", {"ucrtbase": runtime}.get)
     c_library.bind_c_library.__wrapped__()
-    called = {*primitives._INTRINSIC, *primitives._IN_LIBM, *elementary.FUNCTIONS} - {"fabs"}  # that is an instruction
+    kernels = "".join(path.read_text("utf-8") for path in Path(sweep.__file__).parent.glob("kernels/**/*.py"))
+    in_kernels = {name for name in re.findall(r"math\.(\w+)\(", kernels) if not name.startswith("is")}
+    called = {*in_kernels, *elementary.FUNCTIONS, "pow"} - {"factorial"}  # only Python code calls that
     assert {bound.get(name) for name in called} == {1234}
 
 

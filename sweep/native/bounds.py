@@ -16,6 +16,8 @@ if _SETTING not in ("", "0", "1"):
     raise InputError(f"SWEEP_BOUNDS_CHECK is {_SETTING!r}, but it can only be 0 or 1.")
 CHECKED = _SETTING == "1"
 REPORT = "sweep_report_overrun"  # the symbol by which kernels reach `_report`
+CALLER = "  called from"
+SUCCESS = 0, -2  # numba's status codes for returning a value and for returning None
 
 _lines: dict[int, list[str]] = {}  # by thread
 
@@ -24,7 +26,9 @@ _lines: dict[int, list[str]] = {}  # by thread
 def _report(text: bytes, index: int, length: int) -> None:
     """Called at the bad index, and then by each function on the way out."""
     line = text.decode().replace("{index}", str(index)).replace("{length}", str(length))
-    _lines.setdefault(threading.get_ident(), []).append(line)
+    thread = threading.get_ident()
+    if thread in _lines or not line.startswith(CALLER):  # callers also report exceptions that are not bad indices
+        _lines.setdefault(thread, []).append(line)
 
 
 if CHECKED:

@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 
 # Those that kernels and formulas name, and those into which LLVM may turn them.
 _FUNCTIONS = """
-    exp exp2 expm1 log log2 log10 log1p pow sqrt cbrt hypot erf erfc lgamma tgamma ldexp
+    exp exp2 expm1 log log2 log10 log1p pow sqrt cbrt hypot _hypot erf erfc lgamma tgamma ldexp
     sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh
     floor ceil trunc round rint nearbyint fmod fma fmin fmax copysign malloc calloc free
     """

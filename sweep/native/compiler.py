@@ -1,13 +1,15 @@
-"""Compile hand-written kernels: `python -m sweep.native.compiler quick|plain`.
+"""The process that compiles kernels: `python -m sweep.native.compiler`.
 
-Each line of its input is a JSON list of a module, a kernel in it, and the object file to write. It runs as a process
-of its own so that several kernels compile at once, and so that LLVM's and numba's settings, which are global, neither
-come from the user's program nor leak into it.
+Each line of its input is a JSON list of an action, a module, a function in it, and a file for the result. To
+"compile" is to make bitcode of that function. To "link" is to make a kernel's object code of the list of bitcode
+that the file holds. It runs as a process of its own so that several functions compile at once, and so that LLVM's and
+numba's settings, which are global, neither come from the user's program nor leak into it.
 """
 
 import gc
 import importlib
 import json
+import marshal
 import os
 import queue
 import signal
@@ -15,27 +17,29 @@ import sys
 import threading
 import traceback
 from pathlib import Path
-from typing import Any
 
 import llvmlite.binding as llvm
 
-from sweep.native.compiler_pool import DONE, Kernel
+from sweep.native.call_graph import Compiled
+from sweep.native.compiler_pool import DONE, CompilerError
 from sweep.native.emit import object_code
-from sweep.native.translator.statements import module_text
+from sweep.native.linking import link
 
 
-def translate(kernel: Kernel, way: str) -> Any:
-    """An LLVM module whose only public function is `entry`."""
-    if way == "quick":
-        code = llvm.parse_assembly(module_text(kernel))
-        code.verify()
-        return code
-    from sweep.native import by_numba
+def _compile(function: Compiled) -> bytes:
+    try:
+        from numba.core.errors import NumbaError
+    except ImportError as error:
+        raise CompilerError(f"numba compiles sweep's kernels, but it cannot be imported: {error}") from None
+    from sweep.native.pipeline import bitcode
 
-    return by_numba.translate(kernel)
+    try:
+        return bitcode(function)
+    except NumbaError as error:
+        raise CompilerError(str(error)) from None
 
 
-def _serve(way: str) -> None:
+def _serve() -> None:
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -50,9 +54,12 @@ def _serve(way: str) -> None:
     for option in "-memdep-block-number-limit=12", "-memdep-block-scan-limit=30":
         llvm.set_option("sweep", option)
     while True:
-        module, name, target = json.loads(requests.get())
-        code = translate(getattr(importlib.import_module(module), name), way)
-        Path(target).write_bytes(object_code(code, optimise=True))
+        action, module, name, path = json.loads(requests.get())
+        function, file = getattr(importlib.import_module(module), name), Path(path)
+        if action == "compile":
+            file.write_bytes(_compile(function))
+        else:
+            file.write_bytes(object_code(link(function, marshal.loads(file.read_bytes())), optimise=True))
         print(DONE, flush=True)
 
 
@@ -60,7 +67,9 @@ if __name__ == "__main__":
     gc.disable()  # the process is short, and collecting takes a fifth of it
     sys.modules["scipy"] = None  # type: ignore[assignment]  # numba would load it only to look for LAPACK
     try:
-        _serve(sys.argv[1])
+        _serve()
+    except CompilerError as error:
+        print(error, flush=True)
     except Exception:
         traceback.print_exc()
-        os._exit(1)  # an orderly exit would wait for the listener's hold on the input
+    os._exit(1)  # an orderly exit would wait for the listener's hold on the input

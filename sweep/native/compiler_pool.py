@@ -1,22 +1,23 @@
 """Start, ask and end the processes in which `compiler` runs."""
 
 import json
+import marshal
 import os
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sweep.native import bounds
+from sweep.native.call_graph import Compiled, symbol
 
 Kernel = Callable[[Any], None]
-DONE = "sweep: kernel compiled"
+DONE = "sweep: request done"
 _CTRL_C = -signal.SIGINT, 0xC000013A  # exit codes; the second is Windows' STATUS_CONTROL_C_EXIT
 
 
@@ -25,10 +26,10 @@ class CompilerError(RuntimeError):
 
 
 class Compilers:
-    """One process for each thread that asks, kept for its next kernel. Leaving the block ends them all at once."""
+    """One process for each thread that asks, kept for its next request. Leaving the block ends them all at once."""
 
     def __init__(self) -> None:
-        self._processes: dict[tuple[int, str], subprocess.Popen[str]] = {}
+        self._processes: dict[int, subprocess.Popen[str]] = {}
         self._lock = threading.Lock()
         self._ended = False
 
@@ -42,50 +43,45 @@ class Compilers:
         for process in processes:
             _end(process)
 
-    def compile(self, kernel: Kernel) -> bytes:
-        try:
-            return self.attempt(kernel, "quick")
-        except CompilerError as error:
-            if bounds.CHECKED:  # numba would check nothing
-                raise
-            warnings.warn(
-                f"{kernel.__name__} is compiled by numba, which takes several times as long, since the quick way "
-                f"failed: {str(error).strip().splitlines()[-1]}. Results are the same. Please report this.",
-                RuntimeWarning,
-                1,
-            )
-            return self.attempt(kernel, "plain")
+    def compile(self, function: Compiled) -> bytes:
+        """The LLVM bitcode that numba makes of one function, in which its callees are only declared."""
+        return self._ask("compile", function, [])
 
-    def attempt(self, kernel: Kernel, way: str) -> bytes:
-        """Object code, by the `translator` ("quick") or by numba ("plain")."""
-        key = threading.get_ident(), way
+    def link(self, kernel: Kernel, bitcode: Sequence[bytes]) -> bytes:
+        """A kernel's object code, from the bitcode of all its functions."""
+        return self._ask("link", kernel, bitcode)
+
+    def _ask(self, action: str, function: Compiled, given: Sequence[bytes]) -> bytes:
+        thread = threading.get_ident()
         with self._lock:
             if self._ended:
                 raise KeyboardInterrupt
-            process = self._processes[key] = self._processes.get(key) or _start(way)
+            process = self._processes[thread] = self._processes.get(thread) or _start()
         assert process.stdin and process.stdout
         said = []
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            target, line = Path(folder, "kernel.o"), ""
+            file, line = Path(folder, "code"), ""
+            file.write_bytes(marshal.dumps(list(given)))
+            request = json.dumps([action, function.__module__, function.__name__, str(file)])
             # A pipe fails if the process has died (with EINVAL on Windows), and is closed once the block is left.
             with suppress(OSError, ValueError):
-                print(json.dumps([kernel.__module__, kernel.__name__, str(target)]), file=process.stdin, flush=True)
+                print(request, file=process.stdin, flush=True)
                 while (line := process.stdout.readline()) and not line.strip().endswith(DONE):
                     said.append(line)
             if line.strip().endswith(DONE):
-                return target.read_bytes()
+                return file.read_bytes()
         if process.wait() in _CTRL_C:  # Ctrl-C reaches every process of the terminal
             self._ended = True
         with self._lock:
-            _end(self._processes.pop(key))
+            _end(self._processes.pop(thread))
         if self._ended:
             raise KeyboardInterrupt
         raise CompilerError(
-            f"sweep could not compile {kernel.__name__} (exit code {process.returncode}):\n{''.join(said)[-6000:]}"
+            f"sweep could not {action} {symbol(function)} (exit code {process.returncode}):\n{''.join(said)[-6000:]}"
         )
 
 
-def _start(way: str) -> "subprocess.Popen[str]":
+def _start() -> "subprocess.Popen[str]":
     root, paths = str(Path(__file__).parents[2]), [path for path in sys.path if path]
     environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
     environment |= {
@@ -95,7 +91,7 @@ def _start(way: str) -> "subprocess.Popen[str]":
         "PYTHONPATH": os.pathsep.join(paths if root in paths else [root, *paths]),
     }
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", f"{__package__}.compiler", way],
+        [sys.executable, "-P", "-m", f"{__package__}.compiler"],
         env=environment,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,

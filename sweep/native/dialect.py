@@ -1,25 +1,24 @@
 """What kernel code is written with, beyond numba's numbers, tuples, loops and `math`.
 
-These are declarations, so that kernels import and type-check without numba; `translator.primitives` and, for
-numba, `lowering` give them their meaning.
+These are declarations, so that kernels import and type-check without numba. `lowering` gives them their meaning.
 A `Lanes` value holds one double for each SIMD lane and reads like a number: it has arithmetic and `abs`, and its
 comparisons give a `Mask`, which has `&`, `|` and `~`. Kernels cannot allocate on the heap or use numpy.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias, TypeVar
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 from sweep.native.memory import Floats
 
-Lanes: TypeAlias = Any
-Mask: TypeAlias = Any
+Lanes: TypeAlias = Annotated[Any, "lanes"]
+Mask: TypeAlias = Annotated[Any, "mask"]
 F = TypeVar("F", bound=Callable[..., Any])
 
 COMPILED: list[Callable[..., Any]] = []
 
 
 def compiled(function: F) -> F:
-    """Mark a function as kernel code."""
+    """Mark a function as kernel code. numba compiles it once, for the types in its annotations."""
     COMPILED.append(function)
     return function
 

@@ -35,6 +35,7 @@ class Formula:
 # A formula with more nodes becomes a table, which compiles ten times as fast and runs at under half the speed. One
 # with a schedule is where a run spends its time, and so is worth a longer wait.
 MOST_UNROLLED, MOST_SCHEDULED = 8000, 40_000
+_RUNTIME = "numba", "_ZN5numba", "NRT", "Py", "_Py"  # how the names of numba's and Python's own functions begin
 _scheduler_option = threading.Lock()
 
 
@@ -73,7 +74,7 @@ def object_code(code: Any, optimise: bool) -> bytes:
         tuning.loop_vectorization = tuning.slp_vectorization = tuning.loop_unrolling = False
         passes = llvm.create_pass_builder(machine, tuning)
         passes.getModulePassManager().run(code, passes)
-    runtime = [f.name for f in code.functions if f.is_declaration and f.name.startswith(("numba", "NRT", "Py", "_Py"))]
+    runtime = [f.name for f in code.functions if f.is_declaration and f.name.startswith(_RUNTIME)]
     if runtime:
         raise RuntimeError(f"kernels run without numba's runtime, but this one needs {runtime}")
     return bytes(machine.emit_object(code))

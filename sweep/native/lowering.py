@@ -1,71 +1,33 @@
 """Teach numba the structs, views and SIMD lanes of `memory` and `dialect`. Only the compiler process imports this."""
 
+import functools
+import math
 import operator
-import typing
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global, signature
-from numba.extending import models, register_model
+from numba.extending import lower_builtin, lower_cast
 
-from sweep.native import dialect, memory
+from sweep.native import bounds, checks, dialect
 from sweep.native.cpu import WIDTH
-
-WORD, INT32 = ir.IntType(64), ir.IntType(32)
-DOUBLES, BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
-POINTER = ir.IntType(8).as_pointer()
-
-
-class Primitive(types.Type):
-    def __init__(self, name: str, representation: Any) -> None:
-        self.representation = representation
-        super().__init__(name)
-
-
-class StructType(Primitive):
-    def __init__(self, struct: type) -> None:
-        self.fields = memory.layout(struct)
-        super().__init__(f"{struct.__module__}.{struct.__name__}", WORD.as_pointer())
-
-
-class ViewType(Primitive):
-    def __init__(self, item: Any, ndim: int) -> None:
-        self.item, self.ndim = item, ndim
-        super().__init__(f"view({item}, {ndim})", ir.LiteralStructType([POINTER] + [WORD] * ndim))
-
-
-class FunctionType(Primitive, types.Callable):
-    def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
-        return signature(types.none, *args, recvr=self)
-
-    def get_call_signatures(self) -> Any:
-        return (), True
-
-    def get_impl_key(self, sig: Any) -> Any:
-        return FunctionType
-
-
-class PrimitiveModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Primitive) -> None:
-        super().__init__(manager, numba_type, numba_type.representation)
-
-
-for _type in Primitive, StructType, ViewType, FunctionType:
-    register_model(_type)(PrimitiveModel)
-
-lanes, mask, function = Primitive("lanes", DOUBLES), Primitive("mask", BITS), FunctionType("function", POINTER)
-NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
-
-
-def numba_type(kind: Any) -> Any:
-    if isinstance(kind, memory.View):
-        return ViewType(getattr(types, kind.dtype), kind.ndim)
-    if typing.get_origin(kind) is list:
-        return ViewType(StructType(typing.get_args(kind)[0]), 1)
-    return function if kind is memory.Function else NUMBERS.get(kind) or StructType(kind)
+from sweep.native.numba_types import (
+    BITS,
+    DOUBLES,
+    INT32,
+    NUMBERS,
+    POINTER,
+    WORD,
+    FunctionType,
+    StructType,
+    ViewType,
+    lanes,
+    mask,
+    numba_type,
+)
 
 
 def declare(key: Any, result: Callable[..., Any], *patterns: tuple[Any, ...]) -> Callable[[Any], Any]:
@@ -120,6 +82,11 @@ def _set_field(context: Any, builder: Any, sig: Any, args: Any, name: str) -> No
     builder.store(builder.zext(value, WORD) if kind is bool else value, address)
 
 
+@lower_cast(StructType, StructType)
+def _as_base_class(context: Any, builder: Any, struct: StructType, base: StructType, value: Any) -> Any:
+    return value
+
+
 @lower_builtin(FunctionType, FunctionType, types.VarArg(types.Any))
 def _call(context: Any, builder: Any, sig: Any, args: Any) -> Any:
     pointers = [
@@ -127,8 +94,12 @@ def _call(context: Any, builder: Any, sig: Any, args: Any) -> Any:
         for kind, value in zip(sig.args[1:], args[1:], strict=True)
     ]
     pointers += [POINTER(None)] * (3 - len(pointers))
+    if bounds.CHECKED:  # a kernel leaves its status at a fourth address, which a formula ignores
+        pointers.append(cgutils.alloca_once_value(builder, INT32(0)))
     kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-    builder.call(builder.bitcast(args[0], kind.as_pointer()), pointers)
+    builder.call(builder.bitcast(args[0], kind.as_pointer()), pointers, attrs=("nounwind",))
+    if bounds.CHECKED:
+        checks.check_call(context, builder, builder.load(pointers[3]))
     return context.get_dummy_value()
 
 
@@ -158,6 +129,7 @@ def _element(context: Any, builder: Any, sig: Any, args: Any) -> tuple[Any, list
     if _is_tuple(index):
         indices = list(zip(index, cgutils.unpack_tuple(builder, args[1]), strict=True))
     offset, *inner = (context.cast(builder, value, kind, types.int64) for kind, value in indices)
+    checks.check_indices(context, builder, [offset, *inner], args[0])
     lengths = [builder.extract_value(args[0], 1 + d) for d in range(1, view.ndim)]
     for d, length in enumerate(lengths):
         offset = builder.mul(offset, length)
@@ -208,14 +180,19 @@ def _get_shape(context: Any, builder: Any, view: ViewType, value: Any, name: str
 
 @declare(dialect.scratch, lambda *shape: ViewType(types.float64, len(shape)))
 def _scratch(context: Any, builder: Any, sig: Any, args: Any) -> Any:
-    size = WORD(1)
-    for length in args:
-        size = builder.mul(size, length)
-    return _view(builder, builder.alloca(ir.DoubleType(), size), list(args))
+    shape = [context.cast(builder, value, kind, types.int64) for kind, value in zip(sig.args, args, strict=True)]
+    checks.check_shape(context, builder, shape)
+    if all(isinstance(length, ir.Constant) for length in shape):
+        # LLVM inlines a function only if its stack is all set aside at the start.
+        address = cgutils.alloca_once(builder, ir.DoubleType(), math.prod(length.constant for length in shape))
+    else:
+        address = builder.alloca(ir.DoubleType(), functools.reduce(builder.mul, shape))
+    return _view(builder, address, shape)
 
 
 @declare(dialect.interrupted, lambda flag: types.boolean)
 def _interrupted(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    checks.check_indices(context, builder, [WORD(0)], args[0])
     address = builder.bitcast(builder.extract_value(args[0], 0), WORD.as_pointer())
     return builder.icmp_signed("!=", builder.load_atomic(address, "monotonic", 8), WORD(0))
 
@@ -228,8 +205,9 @@ def _on_lanes(key: Any, result: Any, emit: Callable[..., Any], needs: Any = None
 
     def operand(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, ViewType):
+            checks.check_lanes(context, builder, value)
             return builder.bitcast(builder.extract_value(value, 0), DOUBLES.as_pointer())
-        if not isinstance(kind, types.Number):
+        if not isinstance(kind, types.Number | types.Boolean):
             return value
         first = builder.insert_element(DOUBLES(None), context.cast(builder, value, kind, types.float64), INT32(0))
         return builder.shuffle_vector(first, first, ir.VectorType(INT32, WIDTH)([0] * WIDTH))

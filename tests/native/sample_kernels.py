@@ -1,9 +1,13 @@
 """Kernels that exercise the dialect."""
 
+import enum
 import math
 
-from sweep.native.dialect import bits, compiled, interrupted, load, lowest_bit, scratch, select, store
+from sweep.kernels.steppers import polynomial
+from sweep.native.dialect import Lanes, Mask, bits, compiled, interrupted, load, lowest_bit, scratch, select, store
 from sweep.native.memory import Codes, Floats, Floats2, Function, Ints, Struct
+
+LEVEL = 7
 
 
 class Counter(Struct):
@@ -94,7 +98,7 @@ def _first_above(values: Floats, level: float) -> tuple[int, float]:
 def use_control(task: Numbers) -> None:
     a, out, total = task.given[0], task.out, 0
     out[0], out[1] = _first_above(task.given, a if task.bounds[2] else task.bounds[1])
-    out[2], out[3] = _first_above(task.bounds, 0)
+    out[2], out[3] = _first_above(level=0, values=task.given)
     for i in range(5):
         if i == task.bounds[1]:
             continue
@@ -113,12 +117,46 @@ def use_control(task: Numbers) -> None:
     out[12] *= k
 
 
-@compiled
-def use_a_closure(task: Numbers) -> None:
-    def scaled(x):
-        return x * task.given[0]
+class Colour(enum.IntEnum):
+    RED = 3
 
-    task.out[0] = scaled(task.given[1])
+
+class Tagged(Counter):
+    tag: int
+
+
+class Calls(Struct):
+    tagged: Tagged
+    row: Floats
+    out: Floats
+
+
+@compiled
+def _sorted_pair(a: float, b: float = 2.5) -> tuple[float, float, bool]:
+    if a > b:
+        return b, a, True
+    return a, b, False
+
+
+@compiled
+def _above(x: Lanes, level: float) -> Mask:
+    return x > level
+
+
+@compiled
+def _tail(rows: Floats2) -> Floats:
+    return rows[len(rows) - 1]
+
+
+@compiled
+def use_calls(task: Calls) -> None:
+    out, rows = task.out, scratch(2, 2)
+    rows[0, 0], rows[1, 0], rows[1, 1] = 1, 2, 9
+    out[0] = weighted(task.tagged, _tail(rows))
+    out[1], out[2], out[3] = _sorted_pair(task.tagged.tag)
+    out[4], out[5] = task.tagged.count, task.tagged.tag in (Colour.RED.value, LEVEL)
+    out[6] = lowest_bit(bits(_above(load(task.row), 1)))
+    out[7] = polynomial.value_at(rows, 0, 3)
 
 
 class Reach(Struct):

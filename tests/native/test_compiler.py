@@ -1,4 +1,4 @@
-"""The compiler's processes: both ways of compiling, other processors, and interruption."""
+"""The compiler's processes: the dialect's meaning, mistakes, the cache, other processors, and interruption."""
 
 import errno
 import importlib
@@ -16,10 +16,12 @@ import psutil
 import pytest
 
 import sweep.kernels
-from sweep.native import bounds, compiler_pool, libraries
+from sweep.native import compiler_pool, disk_cache, libraries
+from sweep.native.call_graph import functions_of
 from sweep.native.compiler_pool import CompilerError, Compilers
+from sweep.native.cpu import WIDTH
 from sweep.native.dialect import COMPILED
-from sweep.native.libraries import Library, run_entry
+from sweep.native.libraries import launch
 
 HERE = Path(__file__).parent
 
@@ -30,52 +32,82 @@ def sample(monkeypatch):
     return importlib.import_module("sample_kernels")
 
 
-@pytest.mark.parametrize("way", ["quick", "plain"])
-def test_ranges_and_extremes_mean_what_they_do_in_python(sample, way):
-    with Compilers() as compilers:
-        library = Library(compilers.attempt(sample.use_builtins, way), {})
+def test_ranges_and_extremes_mean_what_they_do_in_python(sample):
     pairs = itertools.permutations([-2.5, 4.0, np.nan], 2)
     for given, limits in itertools.product(pairs, itertools.product([-3, 0, 5], [-3, 0, 6], [-2, -1, 1, 3])):
         found, expected = (sample.Numbers(given=np.array(given), bounds=np.array(limits), out=np.ones(8)) for _ in "ab")
-        run_entry(library.symbol("entry"), found, "use_builtins")
+        launch(sample.use_builtins, found)
         sample.use_builtins(expected)
         np.testing.assert_array_equal(found.out, expected.out)
 
 
-@pytest.mark.parametrize("way", ["quick", "plain"])
 @pytest.mark.parametrize("name", ["use_arithmetic", "use_control"])
-def test_operators_and_statements_mean_what_they_do_in_python(sample, name, way):
+def test_operators_and_statements_mean_what_they_do_in_python(sample, name):
     kernel = getattr(sample, name)
-    with Compilers() as compilers:
-        library = Library(compilers.attempt(kernel, way), {})
     pairs = itertools.product([-2.5, 0.0, 4.0, np.inf, np.nan], repeat=2)
     for given, limits in itertools.product(pairs, itertools.product([-7, 0, 6], [-3, 0, 2], [0, 5])):
         found, expected = (
             sample.Numbers(given=np.array(given), bounds=np.array(limits), out=np.ones(24)) for _ in "ab"
         )
-        run_entry(library.symbol("entry"), found, name)
+        launch(kernel, found)
         with np.errstate(all="ignore"):
             kernel(expected)
         np.testing.assert_allclose(found.out, expected.out, rtol=1e-15, err_msg=f"{given} {limits}")
 
 
-@pytest.mark.skipif(bounds.CHECKED, reason="numba checks no bounds")
-def test_what_the_translator_does_not_know_falls_back_on_numba(sample):
-    with Compilers() as compilers, pytest.raises(CompilerError, match="could not compile use_a_closure"):
-        compilers.attempt(sample.use_a_closure, "quick")
-    task = sample.Numbers(given=np.array([6.0, 7.0]), bounds=np.zeros(3, np.int64), out=np.zeros(1))
-    with pytest.warns(RuntimeWarning, match="use_a_closure is compiled by numba"), Compilers() as compilers:
-        library = Library(compilers.compile(sample.use_a_closure), {})
-    run_entry(library.symbol("entry"), task, "use_a_closure")
-    assert task.out[0] == 42
+def test_functions_pass_each_other_subclasses_views_tuples_and_lanes(sample):
+    task = sample.Calls(tagged=sample.Tagged(weight=4.0, tag=7), row=np.arange(float(WIDTH)), out=np.zeros(8))
+    launch(sample.use_calls, task)
+    assert task.out.tolist() == [4 * 3 / 2, 2.5, 7, True, 1, True, 2, 1 + 2 * 3]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("unknown_field", r"Unknown attribute 'missing'.*task.out\[0\] = task.missing"),
+        ("float_for_int", "twice takes count as int64, but is given float64"),
+        ("float_returned_as_int", "float64.* is returned, but the annotation is"),
+        ("unannotated", "needs an annotation for count"),
+        ("moved_fields", "read_first takes first as faulty_kernels.First, but is given faulty_kernels.Both"),
+    ],
+)
+def test_a_mistake_gives_numbas_message_and_the_functions_name(sample, name, message):
+    function = getattr(importlib.import_module("faulty_kernels"), name)
+    with Compilers() as compilers, pytest.raises(CompilerError, match=f"(?s)compile faulty_kernels.{name} .*{message}"):
+        compilers.compile(function)
+
+
+def test_without_numba_a_cached_kernel_runs_and_no_other_can_be_built(sample, monkeypatch, tmp_path):
+    monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path / "full"))
+    monkeypatch.setattr(libraries, "_loaded", {})
+    libraries.entry(sample.reach_by_address)
+    (tmp_path / "numba.py").write_text("raise ImportError('hidden by a test')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(libraries, "_loaded", {})
+    assert libraries.entry(sample.reach_by_address).address
+    monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path / "empty"))
+    monkeypatch.setattr(libraries, "_loaded", {})
+    with pytest.raises(CompilerError, match="numba compiles sweep's kernels, but it cannot be imported: hidden by"):
+        libraries.entry(sample.reach_by_address)
+
+
+def test_kernels_share_their_functions_and_progress_counts_the_parts(sample, monkeypatch, tmp_path):
+    monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(libraries, "_loaded", {})
+    asked, said, compile_function = [], [], Compilers.compile
+    monkeypatch.setattr(Compilers, "compile", lambda self, f: asked.append(f.__name__) or compile_function(self, f))
+    libraries.prepare([sample.exercise], [lambda: None], said.append)
+    assert sorted(said) == [f"compiling, only this once: {done} of 4 parts done" for done in (1, 2, 3, 4)]
+    libraries.prepare([sample.exercise, sample.use_calls])
+    assert sorted(asked) == ["_above", "_sorted_pair", "_tail", "exercise", "use_calls", "value_at", "weighted"]
 
 
 def test_another_numba_finds_nothing_in_the_cache(sample, monkeypatch, tmp_path):
     monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path))
     for version in "0.62.0", "0.63.0", "0.62.0":
-        monkeypatch.setattr(libraries, "_numba_version", lambda version=version: version)
+        monkeypatch.setattr(disk_cache, "_numba_version", lambda version=version: version)
         monkeypatch.setattr(libraries, "_loaded", {})
-        libraries.entry(sample.use_builtins)
+        libraries.entry(sample.reach_by_address)
     assert len([path for path in (tmp_path / "kernels").iterdir() if not path.suffix]) == 2
 
 
@@ -85,21 +117,23 @@ def test_a_compiler_whose_pipe_breaks_as_on_windows(sample, monkeypatch):
         raise OSError(errno.EINVAL, "Invalid argument")
 
     monkeypatch.setattr(compiler_pool, "print", broken, raising=False)
-    with Compilers() as compilers, pytest.raises(CompilerError, match="could not compile use_builtins"):
-        compilers.attempt(sample.use_builtins, "quick")
+    with (
+        Compilers() as compilers,
+        pytest.raises(CompilerError, match=r"could not compile sample_kernels\.use_builtins"),
+    ):
+        compilers.compile(sample.use_builtins)
 
 
-def test_no_kernel_of_the_package_needs_the_fallback():
+def test_every_kernel_of_the_package_compiles():
     for module in pkgutil.walk_packages(sweep.kernels.__path__, "sweep.kernels."):
         importlib.import_module(module.name)
     # A kernel is a compiled function that no other one calls.
-    called = {name for function in COMPILED for name in function.__code__.co_names}
     ours = [function for function in COMPILED if function.__module__.startswith("sweep.")]
-    kernels = [f for f in ours if f.__name__ not in called and f.__code__.co_argcount == 1]
+    called = {callee for function in ours for callee in functions_of(function)[1:]}
+    kernels = [f for f in ours if f not in called and f.__code__.co_argcount == 1]
     assert {"search_attractors", "taylor_step"} <= {kernel.__name__ for kernel in kernels}
-    with Compilers() as compilers:
-        for kernel in kernels:
-            assert Library(compilers.attempt(kernel, "quick"), {}).symbol("entry").address
+    libraries.prepare(kernels)
+    assert all(libraries.entry(kernel).address for kernel in kernels)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
@@ -162,10 +196,11 @@ def test_formulas_and_kernels_emit_for_arm():
     script = """
 import llvmlite.binding as llvm
 import sample_kernels
-from sweep.native import compiler, cpu, elementary, emit
+from sweep.native import cpu, elementary, emit, linking, pipeline
 from sweep.model.expression import apply, state
 
-kernel = compiler.translate(sample_kernels.exercise, "quick")
+functions = sample_kernels.exercise, sample_kernels.weighted
+kernel = linking.link(functions[0], [pipeline.bitcode(function) for function in functions])
 llvm.initialize_all_targets()
 llvm.initialize_all_asmprinters()
 cpu.TRIPLE = emit.TRIPLE = "aarch64-unknown-linux-gnu"
