@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from sweep.model.expression import ZERO, Expr, state, substitute
+from sweep.model.intervals import Interval
 from sweep.model.noise import Noise
-from sweep.model.signs import Interval, may_be_negative
+from sweep.model.signs import may_be_negative
 from sweep.model.system import System
 
 # A number, a number for each member, a range or a perturbation, or the text of a profile in space.

@@ -5,16 +5,13 @@ Along its sloping top a weighted total must, so that a predator with no limit of
 large that this holds with room to spare, and for whole ranges of the parameters at once.
 """
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
-from sweep.model.expression import OPERATIONS, Expr, parameter, state, walk
+from sweep.model.expression import parameter, state
+from sweep.model.intervals import bounds
 from sweep.model.system import System
 from sweep.structure.per_capita import per_capita_rate
 from sweep.structure.ranges import Ranges
-
-Interval = tuple[np.ndarray, np.ndarray]
 
 _WIDTH, _HEIGHT = 1e6, 1e18  # of the trapezium, over the largest starts; the top falls from twice this height
 _PIECES = np.append(0.25 ** np.arange(50), 0.0)  # their ends along the top, as shares of the width
@@ -61,28 +58,9 @@ class Confinement:
         # The whole region, in which the rates must have no pole; the upright side; and the pieces of the top.
         x = np.array([0, 1, *left]) * width, np.array([1, 1, *right]) * width
         y = np.array([0, 0, *(2 - right)]) * height, np.array([2, 1, *(2 - left)]) * height
-        bounds = _bounds(self._growth, ranges | {state(prey): x, state(1 - prey): y})
-        (_, own), (_, other) = (np.broadcast_arrays(*bounds[i], x[0])[:2] for i in (prey, 1 - prey))
+        known = bounds(self._growth, ranges | {state(prey): x, state(1 - prey): y})
+        if not all(np.isfinite(end).all() for interval in known.values() for end in interval):
+            return False
+        own, other = (np.broadcast_to(known[self._growth[i]][1], x[0].shape) for i in (prey, 1 - prey))
         rise = np.maximum(x[0] * own, x[1] * own) * height / width + np.maximum(y[0] * other, y[1] * other)
-        return bool(np.isfinite(own + other).all() and own[1] < 0 and (rise[2:] < 0).all())
-
-
-def _bounds(roots: Sequence[Expr], box: Mapping[Expr, Interval]) -> list[Interval]:
-    """Least and greatest values of rational functions. NaN for any other, and where a divisor may vanish.
-
-    Unlike the balls of `intervals`, these keep their digits and signs over ranges of many decades.
-    """
-    known = dict(box)
-    with np.errstate(all="ignore"):
-        for node in walk(roots):
-            if node.op == "number":
-                known[node] = node.value, node.value
-            elif node.op in ("add", "sub", "mul", "div", "neg", "pow"):  # each is monotone in each operand
-                a, b = known[node.args[0]], known[node.args[-1]]
-                corners = [OPERATIONS[node.op](*(x, y)[: len(node.args)]) for x in a for y in b]
-                sound = (b[0] > 0) | (b[1] < 0) if node.op == "div" else a[0] >= 0 if node.op == "pow" else True
-                values = np.where(sound, np.stack(np.broadcast_arrays(*corners)), np.nan)
-                known[node] = values.min(axis=0), values.max(axis=0)
-            elif node not in known:
-                known[node] = np.array(np.nan), np.array(np.nan)
-    return [known[root] for root in roots]
+        return bool(own[1] < 0 and (rise[2:] < 0).all())

@@ -8,7 +8,7 @@ from sweep.kernels.risk.clock import clocked_limits
 from sweep.kernels.risk.path_rows import NEVER, PathRows
 from sweep.kernels.risk.random_numbers import Stream
 from sweep.model.expression import TIME, ZERO, Expr, apply, total, walk, where
-from sweep.structure.intervals import enclose
+from sweep.model.intervals import enclose
 from sweep.structure.knots import time_to_knot
 
 ROUNDING = 1e-9  # of the total rate: a rate that is zero but for rounding is not negative
