@@ -10,6 +10,7 @@ import math
 
 from sweep.kernels.bifurcations.critical_rest import CriticalRest
 from sweep.kernels.bifurcations.flow import Flow, set_parameters
+from sweep.kernels.bifurcations.state_coordinates import coordinate_of, value_at
 from sweep.kernels.equilibria.level_set import choose_pivots, excess, restrict, total_fixing
 from sweep.kernels.linear_algebra import eigenvalues, lu_factor, lu_solve
 from sweep.kernels.steppers.advance import advance
@@ -56,8 +57,7 @@ def connection_defects(task: Connection) -> None:
             return
         for i in range(n):
             if present >> i & 1:
-                value, width = saddle.state[i], task.rest.widths[i]
-                coordinate = math.asinh(value / width) if width else math.log(value)
+                coordinate = coordinate_of(saddle.state[i], task.rest.widths[i])
                 query.defects[count] = coordinate - query.point[end * n + i]
                 count += 1
     # The saddles are solved for afresh, so only the axes affect the shot.
@@ -88,8 +88,7 @@ def _solve_saddle(task: Connection, saddle: Saddle, first: int) -> bool:
     terms, present, face = rest.terms, query.condition[PRESENT] >> first, query.condition[FACE]
     matrix, pivots, step, imag, change = scratch(n, n), scratch(n), scratch(n), scratch(n), math.inf
     for i in range(n):
-        u = query.point[first + i]
-        x[i] = (rest.widths[i] * math.sinh(u) if rest.widths[i] else math.exp(u)) if present >> i & 1 else 0.0
+        x[i] = value_at(query.point[first + i], rest.widths[i]) if present >> i & 1 else 0.0
         saddle.sizes[i] = abs(x[i]) + rest.widths[i] or task.scale[i]
     if len(terms.level.planes):
         rest.planes(x, query.parameters, terms.level.planes)

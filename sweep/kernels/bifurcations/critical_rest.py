@@ -2,14 +2,15 @@
 vanishes at 0 or at i omega. So delays and diffusion need nothing of their own, and a neutral saddle never qualifies.
 A total's level takes the place of its pivot's rate.
 
-A point is [a coordinate for each species, log omega, first axis, second axis]. A density's coordinate is its
-logarithm and a signed state's is its asinh. Where a density or omega falls to zero the curve therefore runs off to
-infinity while its parameters converge, and that is how its ends are found.
+A point is [a coordinate for each species, log omega, first axis, second axis], with the coordinates of
+`state_coordinates`. Where a density or omega falls to zero the curve therefore runs off to infinity while its
+parameters converge, and that is how its ends are found.
 """
 
 import math
 
 from sweep.kernels.bifurcations.continuation import Query
+from sweep.kernels.bifurcations.state_coordinates import value_at
 from sweep.kernels.equilibria.characteristic import Characteristic, determinant
 from sweep.kernels.equilibria.level_set import choose_pivots, excess, total_fixing
 from sweep.native.dialect import compiled
@@ -40,8 +41,7 @@ def rest_defects(task: CriticalRest) -> None:
 def set_state(task: CriticalRest) -> None:
     query, state, level = task.query, task.state, task.terms.level
     for i in range(len(state)):
-        value = task.widths[i] * math.sinh(query.point[i]) if task.widths[i] else math.exp(query.point[i])
-        state[i] = value if query.condition[0] >> i & 1 else 0.0
+        state[i] = value_at(query.point[i], task.widths[i]) if query.condition[0] >> i & 1 else 0.0
     if len(level.planes):
         task.planes(state, query.parameters, level.planes)
     if query.central:

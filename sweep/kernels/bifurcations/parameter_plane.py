@@ -10,6 +10,7 @@ from sweep.flags import BifurcationKind
 from sweep.kernels.bifurcations.continuation import Chart, Manner, Points, Query, follow
 from sweep.kernels.bifurcations.critical_rest import CriticalRest, rest_defects
 from sweep.kernels.bifurcations.scouts import Scouts, nearest, square_lattice
+from sweep.kernels.bifurcations.state_coordinates import coordinates_of, values_at
 from sweep.kernels.equilibria import formulas
 from sweep.kernels.equilibria.characteristic import workspace
 from sweep.kernels.equilibria.face_plan import WALKED_FACES
@@ -268,12 +269,10 @@ class Window(Plane):
         return positions[node], states[node, slot]
 
     def coordinates(self, states: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.where(self.signed, np.arcsinh(states / self.widths), np.log(np.where(states > 0, states, 1)))
+        return coordinates_of(states, self.widths)
 
     def states(self, condition: Condition, points: Array) -> Array:
-        coordinates = points[:, :-3]
-        values = np.where(self.signed, self.widths * np.sinh(coordinates), np.exp(coordinates))
+        values = values_at(points[:, :-3], self.widths)
         return np.where(condition.present >> np.arange(self.system.size) & 1, values, 0.0)
 
     def _rows(self, conditions: Array) -> Array:
