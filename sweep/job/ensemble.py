@@ -11,7 +11,7 @@ from sweep.job.draws import spread
 from sweep.job.sobol import sobol_points
 from sweep.job.space import Space, read_profile
 from sweep.job.ties import Ties
-from sweep.model.expression import Expr, apply, evaluate, number, parameter, symbol, walk, where
+from sweep.model.expression import Expr, apply, evaluate, number, parameter_columns, symbol, walk, where
 from sweep.model.model import Start
 from sweep.readers import limits
 from sweep.readers.initial import AT_START, is_profile, names_in, read_start
@@ -35,7 +35,7 @@ class TiedStart:
 
     def values(self, parameters: np.ndarray, members: slice = slice(None)) -> np.ndarray:
         """From (cell, parameter) to what broadcasts to (cell, member)."""
-        given = {parameter(j): column[:, None] for j, column in enumerate(parameters.T)}
+        given = parameter_columns(parameters[:, None])
         return np.asarray(evaluate([self.graph], given | {SHARE: self.shares[members]})[0])
 
 

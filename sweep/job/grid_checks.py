@@ -11,7 +11,19 @@ from sweep.job.ensemble import Ensemble, TiedStart
 from sweep.job.grid import Axis
 from sweep.job.space import Space
 from sweep.messages import shown
-from sweep.model.expression import PLACE, POSITION, TIME, Expr, evaluate, number, parameter, substitute, symbol, walk
+from sweep.model.expression import (
+    PLACE,
+    POSITION,
+    TIME,
+    Expr,
+    by_parameter,
+    evaluate,
+    number,
+    parameter,
+    substitute,
+    symbol,
+    walk,
+)
 from sweep.readers.model import Model
 
 _BUDGET = 4_000_000  # values held at once in evaluating a graph
@@ -26,7 +38,7 @@ class Survey:
         self, model: Model, parameters: Mapping[str, float], axes: Sequence[Axis], space: Space | None
     ) -> None:
         self.model = model
-        self.fixed = {parameter(j): value for j, value in enumerate(parameters.values())}
+        self.fixed = by_parameter(parameters.values())
         names = list(parameters)
         self.swept = {parameter(names.index(x)): (x, axis) for axis in axes for x in axis.columns if x in parameters}
         self.places = {PLACE: ("spatial cell", Axis("spatial cell", np.arange(float(model.system.places))))}

@@ -11,7 +11,7 @@ from sweep.kernels.job_structure import totals_of
 from sweep.maps.reruns import stored_job
 from sweep.maps.stored_results import Results
 from sweep.model.calculus import jacobian
-from sweep.model.expression import evaluate, parameter, state
+from sweep.model.expression import by_parameter, evaluate, state
 
 
 class Equations:
@@ -21,7 +21,7 @@ class Equations:
         model = results.parsed
         values: dict[str, Any] = results.ties.parameters | results.settings | dict(free or {})
         self.system, self._results = on_the_line(model, read_space(results.job.get("space"), model)).system, results
-        self._known = {parameter(j): values[name] for j, name in enumerate(model.parameters)}
+        self._known = by_parameter(values[name] for name in model.parameters)
         self._delays = evaluate([lag.args[0] for lag in self.system.lags], self._known)
 
     @property

@@ -229,6 +229,16 @@ def substitute(roots: Sequence[Expr], replacements: Mapping[Expr, Expr]) -> list
     return rewrite(roots, lambda current, args: replacements.get(current) or rebuild(current, args))
 
 
+def by_parameter(values: Iterable[Any]) -> dict[Expr, Any]:
+    """Each parameter's symbol with its value, from values in the parameters' order."""
+    return {parameter(j): value for j, value in enumerate(values)}
+
+
+def parameter_columns(parameters: np.ndarray) -> dict[Expr, Any]:
+    """The same from an array whose last dimension is the parameter, such as (cell, parameter)."""
+    return by_parameter(np.moveaxis(parameters, -1, 0))
+
+
 _FEW_NODES = 500
 
 

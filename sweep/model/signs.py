@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sweep.model.expression import LENGTH, POSITION, TIME, Expr, parameter, state, walk
+from sweep.model.expression import LENGTH, POSITION, TIME, Expr, by_parameter, state, walk
 from sweep.model.intervals import Interval, bounds
 from sweep.model.system import System
 
@@ -21,7 +21,7 @@ def may_be_negative(system: System, parameters: Sequence[Interval], at_start: Se
     faces = np.arange(system.size + 1)
     tests = [(i, rate, i) for i, rate in enumerate(system.rates)]
     tests += [(i, value, system.size) for event in system.events for i, value in event.sets.items()]
-    box: dict[Expr, Interval] = {parameter(j): interval for j, interval in enumerate(parameters)}
+    box: dict[Expr, Interval] = by_parameter(parameters)
     box |= dict.fromkeys((TIME, POSITION, LENGTH), (0.0, math.inf))
     while tests := [(i, graph, face) for i, graph, face in tests if not signed[i]]:
         graphs, least = [graph for _, graph, _ in tests], [-math.inf if own else 0.0 for own in signed]

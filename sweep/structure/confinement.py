@@ -7,7 +7,7 @@ large that this holds with room to spare, and for whole ranges of the parameters
 
 import numpy as np
 
-from sweep.model.expression import parameter, state
+from sweep.model.expression import by_parameter, state
 from sweep.model.intervals import bounds
 from sweep.model.system import System
 from sweep.structure.per_capita import per_capita_rate
@@ -52,7 +52,7 @@ class Confinement:
         return self._proofs[signs]
 
     def _prove(self, box: np.ndarray, prey: int) -> bool:
-        ranges = {parameter(j): (low, high) for j, (low, high) in enumerate(box.T)}
+        ranges = by_parameter(zip(*box, strict=True))
         width, height = _WIDTH * self._scale[prey], _HEIGHT * self._scale[1 - prey]
         left, right = _PIECES[1:], _PIECES[:-1]
         # The whole region, in which the rates must have no pole; the upright side; and the pieces of the top.

@@ -23,8 +23,10 @@ from sweep.model.expression import (
     ZERO,
     Expr,
     apply,
+    by_parameter,
     evaluate,
     parameter,
+    parameter_columns,
     rebuild,
     rewrite,
     state,
@@ -113,7 +115,7 @@ class Coordinates:
 
     def constant_values(self, parameters: np.ndarray, error_floors: np.ndarray) -> list[np.ndarray]:
         """A column for each constant, from (cell, parameter)."""
-        given = {parameter(j): column for j, column in enumerate([*parameters.T, *error_floors])}
+        given = by_parameter([*parameters.T, *error_floors])
         return evaluate(self.constant_graphs, given)
 
     def guarded(self, species: int, start: Expr, rate: Expr, first_rate: Expr) -> Expr:
@@ -128,7 +130,7 @@ class Coordinates:
         return replace(event, sets={i: factors.get(i) or value for i, value in event.sets.items()})
 
     def _origin(self, samples: np.ndarray, vanishing: Sequence[bool], size: float) -> dict[Expr, np.ndarray | float]:
-        origin: dict[Expr, np.ndarray | float] = {parameter(j): column for j, column in enumerate(samples.T)}
+        origin: dict[Expr, np.ndarray | float] = parameter_columns(samples)
         for k, node in enumerate([*map(state, range(self.system.size)), *self.system.lags]):
             origin[node] = size if vanishing[node.value] else 0.7317 + 0.0193 * k  # or any ordinary value
         return origin | {TIME: 0.3719, PLACE: 0.0}

@@ -15,8 +15,9 @@ from sweep.model.expression import (
     ZERO,
     Expr,
     apply,
+    by_parameter,
     evaluate,
-    parameter,
+    parameter_columns,
     rebuild,
     rewrite,
     state,
@@ -55,7 +56,7 @@ def find_forcing(system: System, parameters: np.ndarray, scale: np.ndarray) -> F
     zeros = np.zeros(cells)
     if not system.forced:
         return Forcing(zeros, np.ones(cells, bool), zeros, zeros + np.inf, np.empty((cells, 0)))
-    given = {parameter(j): column for j, column in enumerate(parameters.T)}
+    given = parameter_columns(parameters)
 
     def table(graphs: list[Expr]) -> np.ndarray:
         return np.array([zeros + column for column in evaluate(graphs, given)]).reshape(-1, cells).T
@@ -119,7 +120,7 @@ def _is_idle(event: Event, given: dict[Expr, np.ndarray]) -> np.ndarray:
 def slowest_term(system: System, parameters: np.ndarray) -> Expr:
     """The period of the term that is slowest in this one cell, up to its sign."""
     periods = [*_linear_terms(system)[0].values(), *(event.every for event in system.events if event.every)]
-    values = evaluate(periods, {parameter(j): value for j, value in enumerate(parameters[0])})
+    values = evaluate(periods, by_parameter(parameters[0]))
     return periods[int(np.nan_to_num(np.abs(values), posinf=0).argmax())]
 
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from sweep.model.calculus import jacobian
-from sweep.model.expression import ZERO, Expr, evaluate, parameter, state
+from sweep.model.expression import ZERO, Expr, evaluate, parameter_columns, state
 from sweep.model.system import System
 
 _BISECTIONS = 60
@@ -22,7 +22,7 @@ def invasion_rates(system: System, parameters: np.ndarray, points: np.ndarray) -
 
 def _rates(system: System, parameters: np.ndarray, points: np.ndarray) -> np.ndarray:
     n, absent = system.size, (points == 0) & ~np.array(system.signed)
-    given = {parameter(j): column for j, column in enumerate(parameters.T)}
+    given = parameter_columns(parameters)
     given |= {node: points[:, node.value] for node in (*map(state, range(n)), *system.lags)}
     entries = _slopes(system)
     slopes = np.zeros((len(points), n, n + len(system.lags)))

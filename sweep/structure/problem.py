@@ -6,7 +6,7 @@ from itertools import accumulate, combinations_with_replacement
 
 import numpy as np
 
-from sweep.model.expression import ONE, Expr, evaluate, parameter, state, total, walk
+from sweep.model.expression import ONE, Expr, by_parameter, evaluate, parameter, parameter_columns, state, total, walk
 from sweep.model.system import System
 from sweep.structure.confinement import Confinement
 from sweep.structure.coordinates import Coordinates
@@ -77,7 +77,7 @@ class Problem:
         lowest = ranges.low[None]
         swept = set(map(parameter, ranges.varying))
         exponents = [] if swept & set(walk(self.coordinates.exponents)) else self.coordinates.exponents
-        self.fixed_exponents = evaluate(exponents, {parameter(j): value for j, value in enumerate(ranges.low)})
+        self.fixed_exponents = evaluate(exponents, by_parameter(ranges.low))
         widths = {"constants": len(self.coordinates.constants)} | {name: len(x) for name, x in self._graphs.items()}
         widths["weights"] = self.totals.count * system.size
         widths |= {"landmarks": find_forcing(system, lowest, self.scale).landmarks.shape[1], "longest": 1}
@@ -124,7 +124,7 @@ class Problem:
 
     def cells(self, parameters: np.ndarray, starts: np.ndarray) -> Cells:
         forcing = find_forcing(self.system, parameters, self.scale)
-        given = {parameter(j): column for j, column in enumerate(parameters.T)}
+        given = parameter_columns(parameters)
         columns = self.coordinates.constant_values(parameters, self.error_floors)
         columns += evaluate([graph for graphs in self._graphs.values() for graph in graphs], given)
         columns += [*self.totals.weights(parameters).reshape(len(parameters), -1).T]
@@ -137,7 +137,7 @@ class Problem:
     def primed(self, cells: Cells) -> Cells:
         """Another problem's cells for this deep one. A class that starts empty gets its first instant's inflow."""
         starts = np.broadcast_to(cells.starts, (len(cells.parameters), *cells.starts.shape[1:])).copy()
-        given = {parameter(j): column[:, None] for j, column in enumerate(cells.parameters.T)}
+        given = parameter_columns(cells.parameters[:, None])
         given |= {node: starts[..., node.value] for node in (*map(state, range(self.system.size)), *self.system.lags)}
         unstarted, in_season = starts == 0, always_in_season(self.system.rates)
         while (empty := (starts == 0) & ~np.array(self.system.signed)).any():

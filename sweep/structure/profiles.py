@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.model.expression import POSITION, Expr, evaluate, parameter, symbol, walk
+from sweep.model.expression import POSITION, Expr, evaluate, parameter_columns, symbol, walk
 from sweep.model.system import System
 
 
@@ -25,7 +25,7 @@ class Profiles:
         (cells, members, n), places = starts.shape, len(self.positions)
         # The same noise in every cell, so that neighbouring cells differ by their parameters alone.
         noise = np.random.default_rng(self.seed).uniform(-1, 1, (members, n, places))
-        given = {POSITION: self.positions} | {parameter(j): x[:, None, None] for j, x in enumerate(parameters.T)}
+        given = {POSITION: self.positions} | parameter_columns(parameters[:, None, None])
         uniform = _uniform_state(found, self.system.counters) if found else np.full((cells, n), np.nan)
         for i in range(n):
             given[symbol("start", i)], given[symbol("noise", i)] = starts[:, :, i, None], noise[:, i]

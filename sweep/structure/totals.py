@@ -13,9 +13,10 @@ from sweep.model.expression import (
     ONE,
     ZERO,
     Expr,
+    by_parameter,
     evaluate,
     number,
-    parameter,
+    parameter_columns,
     rebuild,
     rewrite,
     state,
@@ -134,7 +135,7 @@ class Totals:
             started = sum((w * start[i] for i, w in weights.items()), ZERO)
             planes.append([weights.get(i, ZERO) for i in range(self.size)])
             # Where the starts move with the parameters, a held level goes with them.
-            (there,) = evaluate([started], {parameter(j): value for j, value in enumerate(typical)})
+            (there,) = evaluate([started], by_parameter(typical))
             kept = number(level) if started.op == "number" else started * (level / there)
             planes[-1].append(started if np.isnan(level) else kept)
         return planes
@@ -165,7 +166,7 @@ class Totals:
         Elimination carries a bound on each entry's rounding, so that what counts as zero depends on no units.
         """
         cells, n = len(parameters), len(self._live)
-        given = {parameter(j): column for j, column in enumerate(parameters.T)}
+        given = parameter_columns(parameters)
         table = np.array([np.broadcast_to(x, cells) for x in evaluate(self._entries, given)])
         table = np.moveaxis(table.reshape(2, -1, n, cells), 3, 1)
         finite = np.isfinite(table).all(axis=(0, 2, 3))[:, None, None]
@@ -190,7 +191,7 @@ class Totals:
     def _sample(self, parameters: np.ndarray, states: np.ndarray, chosen: np.ndarray | bool = True) -> np.ndarray:
         """The rates, and the sizes of their terms, each as (cell, sample, chosen species)."""
         graphs = list(compress(self._sampled, np.resize(chosen, len(self._sampled))))
-        given = self._free | {parameter(j): column[:, None] for j, column in enumerate(parameters.T)}
+        given = self._free | parameter_columns(parameters[:, None])
         given |= {state(i): states[..., k] for k, i in enumerate(self._live)}
         values = [np.broadcast_to(value, (len(parameters), _SAMPLES)) for value in evaluate(graphs, given)]
         return np.stack(np.split(np.stack(values, axis=-1), 2, axis=-1))

@@ -8,7 +8,7 @@ from sweep.kernels import tolerances as tol
 from sweep.kernels.cycles.floquet import verify_orbit
 from sweep.kernels.cycles.orbit import Verification, blank_orbit
 from sweep.kernels.steppers.methods import Method, diagonal_formula
-from sweep.model.expression import ONE, ZERO, Expr, evaluate, parameter
+from sweep.model.expression import ONE, ZERO, Expr, by_parameter, evaluate, parameter, parameter_columns
 from sweep.model.system import System
 from sweep.native.dialect import compiled, store
 from sweep.native.emit import Formula
@@ -41,7 +41,7 @@ def steady_forcing(problem: Problem, parameters: np.ndarray) -> Forcing | None:
     if not (forcing.commensurate.all() and np.isfinite(forcing.settled).all()):
         return None
     if forcing.period.any():
-        given = {parameter(j): column for j, column in enumerate(parameters.T)}
+        given = parameter_columns(parameters)
         (term,) = evaluate([slowest_term(problem.system, parameters)], given)
         return forcing if np.ptp(np.log(forcing.period / abs(term))) < 1e-9 else None
     return None if problem.system.forced else forcing
@@ -64,7 +64,7 @@ def flow_of(
     ]
     formula = Formula([parameter(count + i) for i in range(n)], [parameter(j) for j in range(count)], graphs)
     library = generated(f"settings {System(tuple(graphs), count, ()).fingerprint} {n}", lambda: ({"all": formula}, {}))
-    unit = abs(evaluate([term], {parameter(j): value for j, value in enumerate(typical[0])})[0])
+    unit = abs(evaluate([term], by_parameter(typical[0]))[0])
     integrator = method.integrator(tol.DIVERGENCE * max(problem.scale.max(), 1.0), restarts=False)
     orbit = blank_orbit(
         integrator, diagonal_formula(problem.coordinates), problem.coordinates.smooth, TOLERANCE, TOLERANCE

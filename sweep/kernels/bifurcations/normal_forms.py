@@ -14,7 +14,7 @@ from sweep.kernels.bifurcations.parameter_plane import Array
 from sweep.kernels.equilibria import formulas
 from sweep.kernels.linear_algebra import EPSILON
 from sweep.model.calculus import directional_derivative, jacobian, steady
-from sweep.model.expression import ZERO, Expr, evaluate, parameter, symbol
+from sweep.model.expression import ZERO, Expr, evaluate, parameter_columns, symbol
 from sweep.model.system import System
 
 DIRECTIONS = "first", "second", "third"
@@ -43,7 +43,7 @@ class Derivatives:
 
     def evaluate(self, graphs: Sequence[Expr], states: Array, parameters: Array, *directions: Array) -> Array:
         values: dict[Expr, Any] = {x: states[:, x.value] for x in self._values}
-        values |= {parameter(j): column for j, column in enumerate(parameters.T)}
+        values |= parameter_columns(parameters)
         for name, direction in zip(DIRECTIONS, directions, strict=False):
             values |= {symbol(name, i): column for i, column in enumerate(direction.T)}
         return np.stack(np.broadcast_arrays(states[:, 0], *evaluate(graphs, values))[1:], axis=1)

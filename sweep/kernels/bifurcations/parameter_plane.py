@@ -16,7 +16,7 @@ from sweep.kernels.equilibria.characteristic import workspace
 from sweep.kernels.equilibria.face_plan import WALKED_FACES
 from sweep.kernels.equilibria.finder import EquilibriumFinder
 from sweep.kernels.steppers.methods import Method
-from sweep.model.expression import Expr, evaluate, parameter
+from sweep.model.expression import Expr, evaluate, parameter_columns
 from sweep.model.system import System
 from sweep.native.libraries import entry, generated, launch
 from sweep.native.memory import Function, Struct
@@ -246,7 +246,7 @@ class Window(Plane):
 
     def planes(self, parameters: Array) -> Array:
         """As those of `Totals`, with the counters' columns."""
-        given = {parameter(j): column for j, column in enumerate(parameters.T)}
+        given = parameter_columns(parameters)
         planes = np.empty((len(parameters), len(self._planes), self.finder.counters.size + 1))
         for t, row in enumerate(self._planes):
             for j, values in enumerate(evaluate(row, given)):

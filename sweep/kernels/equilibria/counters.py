@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.model.calculus import steady
 from sweep.model.cancellation import without_cancellation
-from sweep.model.expression import Expr, delayed, evaluate, parameter, rebuild, rewrite, state
+from sweep.model.expression import Expr, delayed, evaluate, parameter_columns, rebuild, rewrite, state
 from sweep.model.system import System
 from sweep.structure.rounding import magnitudes
 
@@ -35,7 +35,7 @@ class Counters:
         if not self._columns:
             return states
         given = {state(i): states[..., i] for i in range(len(self.others))}
-        given |= {parameter(j): parameters[..., j] for j in range(parameters.shape[-1])}
+        given |= parameter_columns(parameters)
         whole = np.full((*states.shape[:-1], self.size), np.nan)
         whole[..., self.others] = states
         sizes = evaluate(magnitudes(self._rates), given)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.model.calculus import jacobian, steady
 from sweep.model.cancellation import without_cancellation
-from sweep.model.expression import ZERO, Expr, evaluate, parameter, state
+from sweep.model.expression import ZERO, Expr, by_parameter, evaluate, parameter, state
 from sweep.model.system import System
 from sweep.native.emit import Formula
 from sweep.structure.rounding import magnitudes
@@ -42,7 +42,7 @@ def characteristic_terms(system: System) -> Formula:
 def closed_species(system: System) -> list[bool]:
     """Which densities stay at zero once there, whatever the others do. Sampled, for it only steers Newton's method."""
     random = np.random.default_rng(0)
-    values = {parameter(j): random.uniform(0.5, 2, 8) for j in range(system.parameter_count)}
+    values = by_parameter(random.uniform(0.5, 2, (system.parameter_count, 8)))
     values |= {x: random.uniform(0.1, 2, 8) for x in states(system)}
     closed = []
     for i, rate in enumerate(steady(system.rates)):

@@ -19,7 +19,7 @@ from sweep.kernels.risk.random_numbers import seeds
 from sweep.kernels.risk.risk_formulas import RiskFormulas
 from sweep.kernels.steppers.event_formulas import next_time
 from sweep.messages import printable
-from sweep.model.expression import TIME, ZERO, Expr, evaluate, number, parameter, symbol
+from sweep.model.expression import TIME, ZERO, Expr, by_parameter, evaluate, number, symbol
 from sweep.native.cpu import WIDTH
 from sweep.native.libraries import launch
 from sweep.native.memory import aligned
@@ -127,7 +127,7 @@ class _PathLauncher:
         weights, held = simulation.totals.describe(self.parameters)
         weights = np.where(np.isnan(held)[..., None], weights, 0).reshape(len(self.numbers), -1)
         further = risk.horizon, risk.step_scale, seasonal, *simulation.scale, *weights.T
-        self._given = {parameter(j): column for j, column in enumerate([*self.parameters.T, *further])}
+        self._given = by_parameter([*self.parameters.T, *further])
         self.constants = self._table(self.formulas.constants)
         thresholds = np.array([risk.threshold.get(name, np.nan) for name in job.model.species])
         self.removed = (~np.isnan(thresholds) & ~np.array(system.signed)).astype(np.int64)
@@ -202,7 +202,7 @@ class _PathLauncher:
                     f"processes: {printable(' or '.join(takers[:5]))} took {name} below zero {place}. Make its rate 0 "
                     f"when too few are left, as in if({name} >= 1, RATE, 0)."
                 )
-            given = {parameter(j): value for j, value in enumerate(parameters.values())}
+            given = by_parameter(parameters.values())
             given |= {TIME: time, **dict(zip(rows.values, counts, strict=True))}
             rates = np.array(evaluate([process.rate for process in model.noise.processes], given))
             worst = int(np.where(np.isfinite(rates), rates, -np.inf).argmin())

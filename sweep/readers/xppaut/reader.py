@@ -8,7 +8,7 @@ from typing import Any
 
 from sweep.errors import InputError
 from sweep.messages import shown, suggestion, within
-from sweep.model.expression import TIME, ZERO, Expr, evaluate, parameter, state, walk
+from sweep.model.expression import TIME, ZERO, Expr, by_parameter, evaluate, parameter, state, walk
 from sweep.readers import limits
 from sweep.readers.files import warn
 from sweep.readers.initial import AT_START
@@ -215,7 +215,7 @@ class _OdeFile:
 
     def _starts(self, scope: Scope, defaults: Sequence[float]) -> Iterator[tuple[str, float]]:
         species = {folded(statement.name): statement.name for statement in self.statements["equation"]}
-        values = {parameter(j): value for j, value in enumerate(defaults)}
+        values = by_parameter(defaults)
         for statement in self.statements["start"]:
             place = f"line {statement.line}"
             if folded(statement.name) not in species:
