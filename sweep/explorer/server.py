@@ -4,8 +4,9 @@ import asyncio
 import atexit
 import logging
 import threading
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
+from weakref import WeakSet
 
 from bokeh.application import Application
 from bokeh.application.handlers import FunctionHandler
@@ -16,6 +17,7 @@ from bokeh.server.tornado import BokehTornado
 from tornado.httpserver import HTTPServer
 from tornado.httputil import HTTPServerRequest
 from tornado.ioloop import IOLoop
+from tornado.iostream import IOStream
 from tornado.netutil import bind_sockets
 from tornado.web import ErrorHandler, OutputTransform
 
@@ -31,6 +33,49 @@ _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
 def _worth_saying(record: logging.LogRecord) -> bool:
     """A page that is closed in the middle of a zoom is written to until Bokeh ends its session."""
     return "connection was closed" not in record.getMessage()
+
+
+def _python_is_exiting() -> bool:
+    """From then on no pool of threads takes work, so whatever Bokeh 3.10 does for a page raises a RuntimeError."""
+    try:
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(int)
+    except RuntimeError:
+        return True
+    return False
+
+
+def _before_exit(_: logging.LogRecord) -> bool:
+    return not _python_is_exiting()
+
+
+class _Connections(HTTPServer):
+    """Tornado's own `close_all_connections` leaves out those that have become WebSockets."""
+
+    def initialize(self, *arguments: Any, **options: Any) -> None:
+        super().initialize(*arguments, **options)
+        self._streams: WeakSet[IOStream] = WeakSet()
+
+    def handle_stream(self, stream: IOStream, address: tuple) -> None:
+        self._streams.add(stream)
+        super().handle_stream(stream, address)
+
+    async def hang_up(self) -> None:
+        self.stop()
+        for stream in list(self._streams):
+            stream.close()
+        await self.close_all_connections()
+
+
+async def _shut_down(server: BaseServer, http: _Connections) -> None:
+    """The pages are disconnected first, since Bokeh 3.10 fails on a connection that closes after it has stopped."""
+    await http.hang_up()
+    while any(session.connection_count for session in server.get_sessions()):
+        await asyncio.sleep(0.01)
+    if hasattr(server, "stop_async"):  # since Bokeh 3.10, whose `stop` only schedules the work
+        await server.stop_async()
+    else:
+        server.stop()
 
 
 class _NothingFromOutside(OutputTransform):
@@ -67,6 +112,8 @@ class Explorer:
         self._pages: set[Page] = set()
         logging.getLogger("tornado.access").setLevel(logging.ERROR)
         logging.getLogger("bokeh.server.views.ws").addFilter(_worth_saying)
+        for name in "bokeh.util.asyncio", "bokeh.server.session":
+            logging.getLogger(name).addFilter(_before_exit)
         started: Future[None] = Future()
 
         async def serve() -> None:
@@ -77,7 +124,7 @@ class Explorer:
                     extra_websocket_origins=[f"{_LOOPBACK}:{port}", f"localhost:{port}"],
                     transforms=[_NothingFromOutside],
                 )
-                http = HTTPServer(site)
+                http = _Connections(site)
                 http.add_sockets(sockets)
                 server = BaseServer(IOLoop.current(), site, http)
                 server.start()
@@ -86,16 +133,17 @@ class Explorer:
                 return
             started.set_result(None)
             await self._stopping.wait()
-            if hasattr(server, "stop_async"):  # since Bokeh 3.10, whose `stop` only schedules the work
-                await server.stop_async()
-            else:
-                server.stop()
-            await http.close_all_connections()
+            try:
+                await _shut_down(server, http)
+            except RuntimeError:
+                if not _python_is_exiting():  # as it may be, since `stop` waits only briefly
+                    raise
 
         self._thread = threading.Thread(target=lambda: asyncio.run(serve()), name="sweep-explorer", daemon=True)
         self._thread.start()
         started.result()
-        atexit.register(self.stop)
+        # Bokeh cannot stop while Python exits, and its thread ends with the process. Zooms' files must still go.
+        atexit.register(self._close_pages)
 
     def _open_page(self, document: Document) -> None:
         page = Page(document, self._source)
@@ -108,11 +156,14 @@ class Explorer:
 
         document.on_session_destroyed(close)
 
-    def stop(self) -> None:
-        """Stop serving, and remove what zooming has computed."""
-        atexit.unregister(self.stop)
+    def _close_pages(self) -> None:
         for page in list(self._pages):
             page.close()
+
+    def stop(self) -> None:
+        """Stop serving, and remove what zooming has computed."""
+        atexit.unregister(self._close_pages)
+        self._close_pages()
         if self._thread.is_alive():
             self._loop.call_soon_threadsafe(self._stopping.set)
             self._thread.join(0.5)

@@ -1,8 +1,11 @@
 """The page in a real browser."""
 
 import base64
+import os
 import re
 import signal
+import subprocess
+import sys
 import tomllib
 import warnings
 
@@ -17,12 +20,15 @@ from sweep.store.design import fixed_values
 from tests import browser as chromium
 
 pytestmark = pytest.mark.skipif(
-    not (chromium.CHROMIUM and chromium.DRIVER), reason="needs a browser: apt-get install chromium chromium-driver"
+    not (chromium.CHROMIUM and chromium.DRIVER) and os.environ.get("SWEEP_TEST_BROWSER") != "required",
+    reason="needs a browser: apt-get install chromium chromium-driver",
 )
 
 
 @pytest.fixture(scope="module")
 def browser():
+    # Without these, Selenium would try to download a browser.
+    assert chromium.CHROMIUM and chromium.DRIVER, "chromium and chromedriver must be on the PATH"
     browser = chromium.Browser()
     yield browser
     browser.driver.quit()
@@ -86,6 +92,20 @@ def test_a_bistable_cell_is_clicked_and_a_box_is_swept_afresh(browser, cli, smal
     cli.finish(process, 130)
     assert files(store) == before
     assert list(scratch.glob("sweep-zoom-*")) == []
+
+
+@pytest.mark.parametrize("ending", ["", "explorer.stop()", "explorer.stop(); explorer._thread.join()"])
+def test_a_script_ends_quietly_while_its_page_is_open(browser, small_job, tmp_path, ending):
+    sweep.run(small_job, tmp_path / "map.zarr", progress=False)
+    program = f"import sweep; explorer = sweep.explore('map.zarr'); print(explorer.url, flush=True); input(); {ending}"
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen([sys.executable, "-c", program], cwd=tmp_path, text=True, **pipes) as script:
+        try:
+            browser.open(script.stdout.readline().strip())
+            assert script.communicate("\n", timeout=180) == ("", "")
+        finally:
+            script.kill()
+    assert script.returncode == 0
 
 
 def test_a_running_store_fills_in_and_has_a_slider_and_users_text_stays_text(browser, tmp_path):
