@@ -64,8 +64,6 @@ def small(path):
         axis["num"] = length
     if "risk" in job:
         job["risk"]["paths"] = 20
-    if path.stem == "food_chain":  # its curves take as long on any grid, and have tests of their own
-        job["output"]["compute"].remove("bifurcations")
     if "space" in job:
         job["space"]["cells"] = 50
     return job
@@ -82,6 +80,7 @@ def test_every_job_and_script_is_covered():
     assert [path.name for path in JOBS if not path.stem.startswith(tuple(PREFIXES.values()))] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PREFIXES)
 def test_a_study(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(ROOT / "jobs")  # for the files that they name

@@ -16,7 +16,11 @@ BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMMANDS = {"sweep": f"{quoted(sys.executable)} -m sweep", "python": quoted(sys.executable)}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [page if page.name == "tutorial.md" else pytest.param(page, marks=pytest.mark.slow) for page in PAGES],
+    ids=lambda page: page.name,
+)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     for folder in "jobs", "analysis":
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -44,6 +44,7 @@ def store(small_job, tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(
     ("command", "place", "words", "number"),

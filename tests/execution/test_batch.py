@@ -149,6 +149,7 @@ def test_slurm_is_asked_about_a_job_that_is_cancelled_while_it_waits(cli, batch_
     assert any("is CANCELLED" in line for line in run.stderr)
 
 
+@pytest.mark.slow
 def test_a_run_outlasts_a_refusal_and_a_lost_job(cli, batch_job, mock_queue, undisturbed, monkeypatch, tmp_path):
     monkeypatch.setenv("SCRATCH", str(tmp_path / "a node's disk"))
     mock_queue.plan("refuse sbatch: error: Socket timed out on send/recv operation", "lose")

@@ -78,6 +78,7 @@ def test_separate_processes_give_the_same_bytes(cluster, small_job, undisturbed,
     assert max(flying) == 11  # three for each core, and the spare ones
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed_and_another_joins(cli, cluster, start_run, faults, undisturbed):
     faults.script(hold_after=6)
     run, first = start_run(), cluster.add_worker()
@@ -92,6 +93,7 @@ def test_a_worker_is_killed_and_another_joins(cli, cluster, start_run, faults, u
     assert len(faults.begun(second.pid)) == 11
 
 
+@pytest.mark.slow
 def test_a_tile_that_kills_its_workers_takes_no_other_with_it(cli, cluster, start_run, faults, resume):
     faults.script(die=[2])
     cluster.add_worker(2, "--nanny")
@@ -120,6 +122,7 @@ def run_in_sixes(cluster, small_job, monkeypatch):
     return run
 
 
+@pytest.mark.slow
 def test_quick_tiles_share_tasks(cli, cluster, small_job, faults, undisturbed, monkeypatch):
     monkeypatch.setattr("sweep.execution.bundles.TASK_COST", 1e6)  # beside which any tile is quick
     cluster.add_worker()
@@ -130,6 +133,7 @@ def test_quick_tiles_share_tasks(cli, cluster, small_job, faults, undisturbed, m
     assert faults.begun() == sorted(faults.every_part)
 
 
+@pytest.mark.slow
 def test_a_task_that_overruns_gives_its_other_tiles_back(cli, cluster, run_in_sixes, faults, undisturbed):
     cluster.add_worker(2)
     assert len(run_in_sixes(seconds=-1)) == 17
@@ -137,6 +141,7 @@ def test_a_task_that_overruns_gives_its_other_tiles_back(cli, cluster, run_in_si
     assert faults.begun() == sorted(faults.every_part)
 
 
+@pytest.mark.slow
 def test_tiles_that_fail_or_kill_take_none_of_their_task_with_them(cli, cluster, run_in_sixes, faults, resume):
     faults.script(die=[2], fail=[5])
     cluster.add_worker(2, "--nanny")
@@ -168,6 +173,7 @@ def test_a_task_that_nobody_waits_for_begins_no_more_tiles(cli, cluster, small_j
     assert faults.begun() == [3, 4]
 
 
+@pytest.mark.slow
 def test_a_signal_stops_the_workers_too(cli, cluster, start_run, faults, resume, wait_until):
     faults.script(hold_after=4)
     run, worker = start_run(), cluster.add_worker()
@@ -216,6 +222,7 @@ def test_a_worker_of_the_same_version_but_other_code_writes_nothing(cli, cluster
     assert faults.finished() == set()
 
 
+@pytest.mark.slow
 def test_a_worker_outlasts_read_errors_and_the_run_reports_them(cli, cluster, small_job, faults, undisturbed, capsys):
     cluster.add_worker()
     faults.fail_requests(errno.ESTALE, errno.ESTALE)  # this process makes no scripted faults

@@ -36,6 +36,7 @@ def bucket(servers, monkeypatch, tmp_path):
     return files
 
 
+@pytest.mark.slow
 def test_a_run_into_s3_is_killed_damaged_and_resumed(cli, small_job, bucket, faults, undisturbed):
     run = "run", small_job, "--out", STORE
     faults.script(hold_after=6)

@@ -25,6 +25,7 @@ def test_the_number_of_threads_changes_no_byte(small_job, undisturbed, tmp_path,
     undisturbed.assert_same_bytes(tmp_path / "map.zarr")
 
 
+@pytest.mark.slow
 # Creating the store takes about the first 45 files, and the whole run about 450.
 @pytest.mark.parametrize(
     "file", [1, 2, *random.Random(0).sample(range(3, 40), 2), *random.Random(0).sample(range(50, 350), 3)]
@@ -36,6 +37,7 @@ def test_sigkill_before_a_write(cli, small_job, faults, resume, file):
     resume()
 
 
+@pytest.mark.slow
 def test_sigkill_again_and_again_at_random_times(cli, small_job, faults, resume, wait_until):
     moments = random.Random(1)
     faults.script(delay=0.02)
@@ -72,6 +74,7 @@ def test_a_signal_does_not_wait_for_a_tile_that_will_not_stop(cli, small_job, fa
     cli.finish(process, 130)
 
 
+@pytest.mark.slow
 def test_a_running_store_refuses_a_second_run_and_can_be_read(cli, small_job, faults, undisturbed, servers):
     faults.script(hold_after=6)
     process = cli.start("run", small_job, *RUN, "--workers", 1)
@@ -120,6 +123,7 @@ def test_a_submitted_run_finishes_and_draws_by_itself(cli, small_job, faults, un
     assert Path("results/a b.png").exists()
 
 
+@pytest.mark.slow
 def test_a_tile_that_keeps_failing_is_reported_and_the_others_finish(cli, small_job, faults, resume):
     faults.script(fail=[5])
     done = cli("run", small_job, *RUN, code=1)
@@ -134,6 +138,7 @@ def test_a_tile_that_keeps_failing_is_reported_and_the_others_finish(cli, small_
     resume()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", [10, 200])
 def test_a_write_that_finds_no_space(cli, small_job, faults, resume, file):
     faults.script(full_at=file)
@@ -157,6 +162,7 @@ def small_disk(tmp_path, servers, wait_until):
     return Path(disk)
 
 
+@pytest.mark.slow
 def test_a_disk_that_really_fills(cli, small_job, faults, resume, small_disk):
     store = small_disk / "map.zarr"
     faults.script(hold_after=6)

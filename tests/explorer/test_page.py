@@ -94,6 +94,7 @@ def test_a_bistable_cell_is_clicked_and_a_box_is_swept_afresh(browser, cli, smal
     assert list(scratch.glob("sweep-zoom-*")) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["", "explorer.stop()", "explorer.stop(); explorer._thread.join()"])
 def test_a_script_ends_quietly_while_its_page_is_open(browser, small_job, tmp_path, ending):
     sweep.run(small_job, tmp_path / "map.zarr", progress=False)
@@ -108,6 +109,7 @@ def test_a_script_ends_quietly_while_its_page_is_open(browser, small_job, tmp_pa
     assert script.returncode == 0
 
 
+@pytest.mark.slow
 def test_a_running_store_fills_in_and_has_a_slider_and_users_text_stays_text(browser, tmp_path):
     text = r"<img src=/x onerror=a()> $$\frac$$ \(b\)"
     model = {"name": text, "equations": {"x": "x*(r - h - x/K)"}, "parameters": {"r": 1, "h": 0, "K": 1}}

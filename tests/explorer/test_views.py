@@ -50,6 +50,7 @@ def view_of(results, name, subject="", box=None):
     return View(name, subject, tuple(plain_axes(results)[: MAPS[name].axes[1]]), at, (48, 40), box or {})
 
 
+@pytest.mark.slow
 def test_every_map_on_offer_is_drawn_or_says_what_it_lacks(results):
     names, refused = supported_maps(results), set()
     assert first_map(results)[0] in names
@@ -64,6 +65,7 @@ def test_every_map_on_offer_is_drawn_or_says_what_it_lacks(results):
     assert refused <= {"hydra"}  # the model names no mortality
 
 
+@pytest.mark.slow
 def test_a_zoom_gives_the_closed_form_in_finer_cells(results):
     box = {axis: tuple(results[axis][1:3]) for axis in plain_axes(results)[:2]}
     view = view_of(results, "mean", "x", box)

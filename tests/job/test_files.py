@@ -283,6 +283,7 @@ def test_stocking_runs_with_a_warning(model, tables):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_any_file_gives_a_job_or_a_refusal(load):
     warnings.simplefilter("ignore", InputWarning)
     pieces = [word.encode() for word in re.findall(r"\w+|\W", JOB + MODEL)]
@@ -296,7 +297,7 @@ def test_any_file_gives_a_job_or_a_refusal(load):
             words[at : at + rng.randrange(3)] = [rng.choice(pieces)]
         return b"".join(words)
 
-    for _ in range(750):
+    for _ in range(1500):
         try:
             job = load(encode=damaged)
             assert load_job(job.table()) == job
@@ -304,7 +305,7 @@ def test_any_file_gives_a_job_or_a_refusal(load):
         except InputError as error:
             assert "job.toml: " in str(error)
             assert str(error).replace("\n", "").isprintable()
-    assert 50 < accepted < 700
+    assert 100 < accepted < 1400
 
 
 @pytest.mark.parametrize(

@@ -54,6 +54,7 @@ def peak_bytes_of_refusal(load, path, message):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_models_past_a_limit(tmp_path, name):
     text, message = FILES[name]

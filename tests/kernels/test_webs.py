@@ -4,6 +4,7 @@ import pytest
 import sweep
 
 
+@pytest.mark.slow
 def test_twenty_species_rest_at_their_linear_solve_and_need_their_files_only_once(tmp_path):
     chance = np.random.default_rng(1)
     links = np.eye(20) + chance.normal(0, 0.08, (20, 20)) * (chance.random((20, 20)) < 0.25)

@@ -111,6 +111,7 @@ RINGS = {
 }  # Bautin's normal form: its cycles are circles with r^2 = 1 ± sqrt(1 + m), which meet at m = -1
 
 
+@pytest.mark.slow
 def test_a_diagram_has_the_unstable_cycle_between_its_hopf_point_and_its_fold(run):
     ds = run(model=RINGS, grid={"m": np.linspace(-1.45, 0.55, 11)})
     m, x = np.concatenate(lines(ds, "bifurcation:x", "extremes of an unstable cycle")).T

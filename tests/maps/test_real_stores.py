@@ -264,6 +264,7 @@ def test_missing_samples_and_nonhyperbolic_states_are_called_what_they_are(run):
 SAMPLED = {"compute": ["trajectories"], "times": [0, 0.5, 1]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "job",
     [

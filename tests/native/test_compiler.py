@@ -186,6 +186,7 @@ def alive(process):
         return False
 
 
+@pytest.mark.slow
 def test_the_baseline_processor_passes_the_tests_of_lanes():
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "test_elementary.py", "test_native.py"]
     done = subprocess.run(command, cwd=HERE, env=os.environ | {"SWEEP_CPU": "baseline"}, capture_output=True, text=True)

@@ -36,6 +36,7 @@ def tangle(size):
     return [STATES[1], known[-1], STATES[0], number(2.5), PARAMETERS[0], *known[9:], total(known), known[-1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lanes", [False, True])
 @pytest.mark.parametrize("size", [1500, emit.MOST_UNROLLED + 1])
 def test_a_large_formula_may_overwrite_its_inputs(size, lanes):

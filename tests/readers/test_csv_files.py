@@ -192,6 +192,7 @@ def test_arrays_that_do_not_fit_are_refused(saved, content, labels, message):
         read_array(saved(content), "A", labels)
 
 
+@pytest.mark.slow
 def test_any_text_gives_finite_numbers_or_a_refusal(saved):
     pieces = [*'\n\n\n,,,;\t "#.-', "1", "2", "0", "1,5", "K", "r", "hare", "lynx", "2024-01-02", "NA", "é", "\0"]
     chance, results = random.Random(0), []

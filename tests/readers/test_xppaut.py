@@ -247,12 +247,13 @@ def test_a_files_ending_can_make_it_a_map(tmp_path):
         load_model(tmp_path / "logistic.dif")
 
 
+@pytest.mark.slow
 def test_any_file_gives_a_model_or_a_refusal(load):
     warnings.simplefilter("ignore", InputWarning)
     words = re.findall(r"\w+|\W", UNTIDY)
     pieces = [*words, "İ", "ß", "\x1b", "delay(", "not", "<", "&", "^", "=", "9e999", "t", "inf", "²"]
     rng, accepted = random.Random(0), 0
-    for _ in range(750):
+    for _ in range(1500):
         text = list(words)
         for _ in range(rng.randrange(1, 4)):
             at = rng.randrange(len(text))
@@ -264,7 +265,7 @@ def test_any_file_gives_a_model_or_a_refusal(load):
         except InputError as error:
             assert re.search(r"web\.ode: (line \d+|there is no differential)", str(error))
             assert str(error).replace("\n", "").isprintable()
-    assert 50 < accepted < 700
+    assert 100 < accepted < 1400
 
 
 def _rates(model, states):

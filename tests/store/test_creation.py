@@ -77,6 +77,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_creation_can_be_killed_at_every_step(noise, tmp_path, monkeypatch, overwrite):
     noise, grid = functools.partial(noise, variables=["regime", "survival"]), {"K": [1, 2, 3]}

@@ -90,6 +90,7 @@ def test_any_selection_reads_as_from_memory(noise):
         np.testing.assert_array_equal(lazy.isel(chosen).values, whole.isel(chosen).values, strict=True)
 
 
+@pytest.mark.slow
 def test_every_flipped_bit_and_every_truncation_is_noticed(noise):
     made = noise().create().fill([0])
     chunk = made.path / "persistence/c/0/0"

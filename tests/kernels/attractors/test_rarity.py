@@ -93,6 +93,7 @@ def test_gompertz_growth_holds_at_any_depth(solve):
     assert found.attractor_log10_min[:, 0, 0] * np.log(10) == approx([-1, -400, -600])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("risk", ["I/(S + E + I + R)", "min(I/(S + E + I + R), 1)", "(1 - exp(-1e-6*I/(S + R)))*1e6"])
 def test_a_trough_is_followed_through_other_functions(solve, risk):
     equations = {

@@ -194,6 +194,7 @@ def test_a_homoclinic_loop_in_a_closed_population():
     assert_allclose(found, plain, rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "side"), [("harvest_map", 512), ("harvest_bautin", 256), ("quota_map", 96)])
 def test_every_edge_of_a_map_has_its_curve(name, side, tmp_path):
     tables = tomllib.loads((JOBS / f"{name}.toml").read_text())

@@ -144,6 +144,7 @@ def test_a_small_coefficient_keeps_its_sign_and_its_bautin_point(size):
     assert (abs(points[Kind.BAUTIN].at).max(1) < 1e-3).sum() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outsiders", [0, 4])
 def test_every_stable_branch_of_many_species_has_its_curves(outsiders):
     """Each x enters at its own p. In every community, y is stable when absent, and from its fold on when present."""

@@ -50,6 +50,7 @@ def cubic_equilibria(a, b, d1, d2, h1, h2):
     return np.take_along_axis(u, order, 1), np.take_along_axis(v, order, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETS)
 def test_every_cell_of_the_full_grid_agrees_with_the_cubic(name):
     p = harvest_grid(name, 512)

@@ -20,6 +20,7 @@ def test_a_stiff_model_takes_few_steps(solve):
     assert found.solver_steps.max() < 3000
 
 
+@pytest.mark.slow
 def test_a_community_too_large_to_write_out_has_its_trajectory_and_its_equilibrium(solve):
     n, random = 26, np.random.default_rng(0)
     a, h = random.normal(0, 0.2, (n, n)).round(3), random.uniform(0.1, 1, (n, n)).round(3)
@@ -210,6 +211,7 @@ def random_expressions(rng, names):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("family", [lotka_volterra, food_web, random_expressions])
 def test_random_models_agree_with_scipy(solve, family, seed):
