@@ -12,13 +12,15 @@ permissions:
 jobs:
   linux:
     runs-on: ubuntu-latest
-    timeout-minutes: 60
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
+          # The last is `python3`. Of the others, .ci/run takes the newest for which there are wheels.
           python-version: |
-            3.13
+            3.x
+            3.14
             3.11
       - run: bash .ci/run
 
