@@ -53,6 +53,8 @@ def _serve() -> None:
     # LLVM spends a third of its time looking far back for loads that it could spare, and finds none that matter.
     for option in "-memdep-block-number-limit=12", "-memdep-block-scan-limit=30":
         llvm.set_option("sweep", option)
+    # Loops over a few species are quicker as they are than as calls of memset or memcpy.
+    llvm.set_option("sweep", "-disable-loop-idiom-all")
     while True:
         action, module, name, path = json.loads(requests.get())
         function, file = getattr(importlib.import_module(module), name), Path(path)

@@ -22,7 +22,8 @@ PACKAGE = Path(__file__).parents[1]
 
 def path_of(folder: str, module: str, key: str) -> Path:
     """Where the entry `key` is kept, which must depend on no source but `module` and what that imports."""
-    identity = module, key, _digest(module), llvmlite.__version__, _numba_version(), cpu.TRIPLE, cpu.NAME, cpu.FEATURES
+    versions = sys.version_info[:2], llvmlite.__version__, _numba_version()
+    identity = module, key, _digest(module), versions, cpu.TRIPLE, cpu.NAME, cpu.FEATURES
     return cache_folder() / folder / hashlib.sha256(repr(identity).encode()).hexdigest()[:40]
 
 

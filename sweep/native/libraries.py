@@ -4,6 +4,7 @@ import ctypes
 import gc
 import itertools
 import json
+import os
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,7 +21,9 @@ from sweep.native.compiler_pool import Compilers, Kernel
 from sweep.native.emit import Formula, compile_formulas
 from sweep.native.memory import Function, Struct
 
-# Each compiler spends a second and 200 MB on starting. With more than this, linking the largest kernel sets the time.
+# Starting a compiler takes as long as compiling this many functions, so fewer do not earn a process of their own.
+FUNCTIONS_PER_COMPILER = 16
+# With more compilers than this, linking the largest kernel sets the time, and each still takes its memory.
 MOST_COMPILERS = 8
 
 
@@ -70,7 +73,7 @@ def generated(key: str, generate: Callable[[], tuple[Mapping[str, Formula], dict
 def entry(kernel: Kernel) -> Function:
     """The machine code of a `compiled` function that takes one struct."""
     with _locks.setdefault(kernel, threading.Lock()):
-        if kernel not in _loaded:
+        if not _load_if_cached(kernel):
             prepare([kernel])
     return _loaded[kernel].symbol("entry")
 
@@ -82,7 +85,8 @@ def prepare(
 ) -> None:
     """Load kernels, compiling those that are not cached on every core, while this thread makes the calls."""
     missing = {kernel: functions_of(kernel) for kernel in kernels if not _load_if_cached(kernel)}
-    parts = len(missing) + len(set().union(*missing.values())) + len(meanwhile)
+    functions = set[Compiled]().union(*missing.values())
+    parts = len(missing) + len(functions) + len(meanwhile)
     done = itertools.count(1)
 
     def counted(work: Callable[..., Any], *arguments: object) -> Any:
@@ -91,7 +95,7 @@ def prepare(
         return result
 
     # On an error or an interruption the compilers end first, which frees the threads.
-    with ThreadPoolExecutor(min(usable_cores(), MOST_COMPILERS)) as pool, Compilers() as compilers:
+    with ThreadPoolExecutor(_compilers_for(functions)) as pool, Compilers() as compilers:
         bitcode: dict[Compiled, Future[bytes]] = {}
         linked = []
         # The pool starts tasks in order, so a kernel waits only for functions that are already being compiled. Large
@@ -105,6 +109,11 @@ def prepare(
             counted(call)
         for future in *bitcode.values(), *linked:
             future.result()
+
+
+def _compilers_for(functions: Iterable[Compiled]) -> int:
+    uncached = sum(not os.path.exists(_path("functions", function)) for function in functions)
+    return min(usable_cores(), MOST_COMPILERS, 1 + uncached // FUNCTIONS_PER_COMPILER)
 
 
 def _size(function: Compiled) -> int:

@@ -132,9 +132,9 @@ def _element(context: Any, builder: Any, sig: Any, args: Any) -> tuple[Any, list
     checks.check_indices(context, builder, [offset, *inner], args[0])
     lengths = [builder.extract_value(args[0], 1 + d) for d in range(1, view.ndim)]
     for d, length in enumerate(lengths):
-        offset = builder.mul(offset, length)
+        offset = builder.mul(offset, length, flags=("nsw",))
         if d < len(inner):
-            offset = builder.add(offset, inner[d])
+            offset = builder.add(offset, inner[d], flags=("nsw",))
     data = builder.bitcast(builder.extract_value(args[0], 0), context.get_value_type(view.item).as_pointer())
     return builder.gep(data, [offset]), lengths[len(inner) :]
 
@@ -249,6 +249,17 @@ _on_lanes(dialect.larger, lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", x,
 _on_lanes(dialect.smaller, lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
 _on_lanes(dialect.square_root, lanes, _llvm("sqrt"))
 _on_lanes(dialect.bits, types.int64, lambda b, test: b.zext(b.bitcast(test, ir.IntType(WIDTH)), WORD))
+
+
+# Numbers
+
+
+@lower_builtin(operator.contains, types.UniTuple, types.Number)
+def _is_one_of(context: Any, builder: Any, sig: Any, args: Any) -> Any:
+    """`x in (a, b)` as a row of comparisons. numba would call a loop, and LLVM is told to unroll none."""
+    kinds, items = (sig.args[0].dtype, sig.args[1]), cgutils.unpack_tuple(builder, args[0])
+    matches = [context.generic_compare(builder, operator.eq, kinds, (item, args[1])) for item in items]
+    return functools.reduce(builder.or_, matches)
 
 
 @declare(dialect.lowest_bit, lambda value: types.int64)

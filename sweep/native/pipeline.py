@@ -1,11 +1,13 @@
 """Compile one function to LLVM bitcode, with a pipeline of numba's passes that stops before machine code."""
 
 import functools
+import operator
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core import codegen, compiler, typed_passes, typing, untyped_passes
-from numba.core.compiler_machinery import AnalysisPass, PassManager, register_pass
+from llvmlite.ir import DoubleType
+from numba.core import codegen, compiler, ir, typed_passes, typing, untyped_passes
+from numba.core.compiler_machinery import AnalysisPass, FunctionPass, PassManager, register_pass
 from numba.core.errors import TypingError
 from numba.core.lowering import Lower
 from numba.core.registry import cpu_target
@@ -17,7 +19,7 @@ from sweep.native.cpu import target_machine
 from sweep.native.linking import hide_all_but
 
 # In lines of LLVM code. LLVM would put any function into its only caller, and optimise it again at each level.
-_LONGEST_INLINED = 300
+_LONGEST_INLINED = 550
 
 
 def bitcode(function: Compiled) -> bytes:
@@ -91,6 +93,9 @@ class _Unlinked(codegen.CodeLibrary):
         self._routines[library] = None
 
     def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if function.is_declaration and {function.ftype.return_type, *function.ftype.args} == {DoubleType()}:
+                function.attributes.add("readnone")  # C's mathematics may set errno, but no kernel reads that
         self.code = llvm.parse_assembly(str(ir_module))
         for library in self._routines:
             self.code.link_in(_routine(library), preserve=True)
@@ -129,6 +134,25 @@ class _CheckReturns(AnalysisPass):
         return False
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _MultiplySquares(FunctionPass):
+    """Turns `x**2` into `x*x`. numba would call a loop for any whole power, and LLVM is told to unroll none."""
+
+    _name = "sweep_multiply_squares"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            assignments = block.find_insts(ir.Assign)
+            twos = {a.target.name for a in assignments if isinstance(a.value, ir.Const) and repr(a.value.value) == "2"}
+            for power in block.find_exprs("binop"):
+                if power.fn is operator.pow and power.rhs.is_temp and power.rhs.name in twos:
+                    power.fn, power.rhs = operator.mul, power.lhs
+        return True
+
+
 class _LowerWithLines(Lower):
     def lower_inst(self, inst: Any) -> None:
         self.builder.source_line = inst.loc.line  # for `checks`
@@ -149,6 +173,7 @@ class _Pipeline(compiler.CompilerBase):
         for step, description in (
             (untyped_passes.TranslateByteCode, "reading bytecode"),
             (untyped_passes.FixupArgs, "counting arguments"),
+            (_MultiplySquares, "multiplying squares"),
             (untyped_passes.IRProcessing, "following control flow"),
             (untyped_passes.ReconstructSSA, "naming each assignment"),
             (typed_passes.NopythonTypeInference, "inferring types"),

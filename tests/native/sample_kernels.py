@@ -155,7 +155,7 @@ def use_calls(task: Calls) -> None:
     out[0] = weighted(task.tagged, _tail(rows))
     out[1], out[2], out[3] = _sorted_pair(task.tagged.tag)
     out[4], out[5] = task.tagged.count, task.tagged.tag in (Colour.RED.value, LEVEL)
-    out[6] = lowest_bit(bits(_above(load(task.row), 1)))
+    out[6] = lowest_bit(bits(_above(load(task.row) ** 2, 3)))
     out[7] = polynomial.value_at(rows, 0, 3)
 
 
