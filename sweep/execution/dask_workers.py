@@ -95,9 +95,13 @@ class Cluster(Workers):
 
     def _look_after(self) -> None:
         """Called about once a second."""
+        lost = IncompleteError("the connection to the Dask scheduler was lost")
         if self._client.status != "running":
-            raise IncompleteError("the connection to the Dask scheduler was lost")
-        threads = self._client.nthreads()
+            raise lost
+        try:
+            threads = self._client.nthreads()
+        except OSError as error:  # the scheduler went while it was being asked
+            raise lost from error
         self._present, cores = set(threads), sum(threads.values())
         self.cores = min(cores, self._most_cores or cores)
 
