@@ -19,12 +19,13 @@ from pathlib import Path
 from typing import Any
 
 import dask.config
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster
 
 from sweep.errors import InputError
 from sweep.execution import queue_dialects
 from sweep.execution.batch_jobs import BatchJobs
 from sweep.execution.dask_workers import Cluster, within_seconds
+from sweep.execution.tls import RunSecurity
 from sweep.job.cluster import log_folder
 from sweep.store.store import Store
 
@@ -77,7 +78,7 @@ class BatchCluster(Cluster):
         os.makedirs(log_folder(self._table), exist_ok=True)
         self._private = private = Path(tempfile.mkdtemp(prefix="run-", dir=log_folder(self._table))).absolute()
         try:
-            security = Security.temporary()
+            security = RunSecurity.temporary()
         except ImportError as error:
             raise InputError(_INSTALL) from error
         (self._private / "key.pem").write_text(security.tls_worker_key)
