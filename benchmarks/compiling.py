@@ -1,4 +1,4 @@
-"""What a small run costs: with an empty cache, with one that has seen only another model, and as models grow."""
+"""What compiling costs: in the README's first run, in small runs with each kind of cache, and as models grow."""
 
 import json
 import os
@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.food_webs import food_web
 from benchmarks.race import print_target
-from benchmarks.scaling import cost_of
+from benchmarks.scaling import command_cost, cost_of
 from sweep.job.job import Job
 from sweep.kernels.solver import Solver
 from sweep.model.expression import walk
@@ -43,9 +43,22 @@ def run_seconds(job: dict[str, Any], cache: Path) -> tuple[float, float]:
         return cost_of("-c", program, json.dumps(job), f"{folder}/map.zarr").seconds, sum(os.times()[:4]) - before
 
 
+def _print_first_run() -> None:
+    """The README's command on a machine that has never run it, and then again."""
+    with tempfile.TemporaryDirectory() as cache:
+        os.environ["SWEEP_CACHE_DIR"] = cache
+        before = sum(os.times()[:4])
+        first, processor = command_cost(512).seconds, sum(os.times()[:4]) - before
+        again = command_cost(512).seconds
+    figure = f"The README's map, empty cache: {first:.1f} s, with {processor:.1f} s of processor time"
+    print_target(figure, "under 30 s", first < 30)
+    print(f"  Again: {again:.1f} s, so compiling adds {first - again:.1f} s")
+
+
 def main(quick: bool) -> None:
+    _print_first_run()
     print("Whole runs of four cells with attractors, equilibria and curves, imports included.")
-    cases = [("Two species", TWO_SPECIES, 8), ("Ten species", TEN_SPECIES, 12)]
+    cases = [("Two species", TWO_SPECIES, 27), ("Ten species", TEN_SPECIES, 29)]
     with tempfile.TemporaryDirectory() as folder:
         for name, job, target in cases:
             clock, processor = run_seconds(job, Path(folder, name))

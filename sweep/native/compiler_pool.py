@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from sweep.errors import IncompleteError
 from sweep.native import bounds
 from sweep.native.call_graph import Compiled, symbol
 
@@ -21,8 +22,8 @@ DONE = "sweep: request done"
 _CTRL_C = -signal.SIGINT, 0xC000013A  # exit codes; the second is Windows' STATUS_CONTROL_C_EXIT
 
 
-class CompilerError(RuntimeError):
-    pass
+class CompilerError(IncompleteError):
+    """A kernel could not be built. The message names the function, and gives what its compiler said."""
 
 
 class Compilers:
@@ -76,9 +77,8 @@ class Compilers:
             _end(self._processes.pop(thread))
         if self._ended:
             raise KeyboardInterrupt
-        raise CompilerError(
-            f"sweep could not {action} {symbol(function)} (exit code {process.returncode}):\n{''.join(said)[-6000:]}"
-        )
+        reason = "".join(said).rstrip()[-6000:]
+        raise CompilerError(f"sweep could not {action} {symbol(function)} (exit code {process.returncode}):\n{reason}")
 
 
 def _start() -> "subprocess.Popen[str]":

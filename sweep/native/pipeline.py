@@ -53,7 +53,7 @@ def _flags() -> Any:
 
 
 def _tidy(code: Any) -> None:
-    """Keep variables in registers. That leaves a third of the code, and the rest is optimised after linking."""
+    """Move variables from memory to registers, so that the code's length can be judged. Linking optimises it."""
     passes = llvm.create_new_module_pass_manager()
     passes.add_global_dead_code_eliminate_pass()
     passes.add_sroa_pass()

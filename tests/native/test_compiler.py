@@ -1,6 +1,7 @@
 """The compiler's processes: the dialect's meaning, mistakes, the cache, other processors, and interruption."""
 
 import errno
+import functools
 import importlib
 import itertools
 import os
@@ -109,6 +110,24 @@ def test_another_numba_finds_nothing_in_the_cache(sample, monkeypatch, tmp_path)
         monkeypatch.setattr(libraries, "_loaded", {})
         libraries.entry(sample.reach_by_address)
     assert len([path for path in (tmp_path / "kernels").iterdir() if not path.suffix]) == 2
+
+
+def test_a_change_to_anything_that_a_module_imports_gives_new_entries(monkeypatch, tmp_path):
+    package = tmp_path / "sweep"
+    (package / "fake").mkdir(parents=True)
+    (package / "fake" / "caller.py").write_text("from sweep.fake.callee import (\n    callee,\n)")
+    (package / "fake" / "callee.py").write_text("from sweep.fake import constants as tol")
+    monkeypatch.setattr(disk_cache, "PACKAGE", package)
+
+    def path_after_writing(name, text):
+        (package / "fake" / name).write_text(text)
+        for remembered in "_digest", "_source":
+            monkeypatch.setattr(disk_cache, remembered, functools.cache(getattr(disk_cache, remembered).__wrapped__))
+        return disk_cache.path_of("functions", "sweep.fake.caller", "caller")
+
+    first = path_after_writing("constants.py", "LEVEL = 1")
+    assert path_after_writing("unrelated.py", "LEVEL = 1") == first
+    assert path_after_writing("constants.py", "LEVEL = 2") != first
 
 
 def test_a_compiler_whose_pipe_breaks_as_on_windows(sample, monkeypatch):
