@@ -47,7 +47,7 @@ class Run:
     def print_profile(self) -> None:
         counts = self.solver.profile()
         followed = counts["members"] + counts["probes"]
-        shares = (f"{name} {counts[name] / (followed + counts['shots']):.0%}" for name in list(counts)[1:])
+        shares = (f"{name} {counts[name] / (followed + counts['verification']):.0%}" for name in list(counts)[1:])
         print(f"  Lanes {followed / counts['rounds'] / WIDTH:.0%} busy. Steps: {', '.join(shares)}")
 
     @property

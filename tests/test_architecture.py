@@ -1,4 +1,5 @@
 import ast
+import re
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1] / "sweep"
@@ -60,3 +61,21 @@ def test_no_kernel_knows_a_model_by_name():
     source = "".join(path.read_text(encoding="utf-8") for path in (PACKAGE / "kernels").rglob("*.py"))
     assert len(names) == 10
     assert [name for name in names if name in source] == []
+
+
+def test_detectors_change_neither_a_lane_nor_the_catalogue():
+    """They import none of the code that does, and assign only to their own state, their finding and scratch arrays."""
+    changing = "member", "loop", "at_returns", "at_reviews", "lyapunov", "displacements", "windows", "sections"
+    forbidden = (
+        *(f"sweep.kernels.attractors.{name}." for name in changing),
+        "sweep.kernels.attractors.catalogue.enter",
+    )
+    pairs = [(module, name) for module, name in imports() if module.startswith("sweep.kernels.attractors.detectors")]
+    assert pairs
+    assert [pair for pair in pairs if pair[1].startswith(forbidden)] == []
+    for path in (PACKAGE / "kernels" / "attractors" / "detectors").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Attribute | ast.Subscript) and isinstance(node.ctx, ast.Store):
+                owner = re.match(r"\w+", ast.unparse(node))[0]
+                own = "detector", "test", "found", "depths", "values", "peaks", "change"
+                assert owner in own, f"{path.name} assigns to {ast.unparse(node)}"

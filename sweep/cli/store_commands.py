@@ -54,8 +54,9 @@ def plot(store: str, names: tuple[str, ...], at: tuple[str, ...], out: str | Non
 @click.command()
 @click.argument("store")
 @click.argument("at", nargs=-1, metavar="AXIS=VALUE...")
+@click.option("--why", is_flag=True, help="Also say which rule decided each member, when, and on what numbers.")
 @_figure
-def inspect(store: str, at: tuple[str, ...], out: str | None) -> None:
+def inspect(store: str, at: tuple[str, ...], why: bool, out: str | None) -> None:
     """Report on one cell, with its phase portrait and time series.
 
     The cell is given as in h1=-9 h2=-6.
@@ -67,7 +68,7 @@ def inspect(store: str, at: tuple[str, ...], out: str | None) -> None:
     with said_if_slow("computing and drawing the cell"):
         from sweep.maps.figures.inspection import inspect_cell
 
-        report = inspect_cell(dataset, place, path)
+        report = inspect_cell(dataset, place, path, why)
     print(f"{report.rstrip()}\nFigure: {path}")
 
 

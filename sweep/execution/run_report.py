@@ -90,7 +90,7 @@ class Report:
             lines.append("Stable coexistence includes stationary patterns. The map `attractors` tells them apart.")
         if counts["unresolved"]:
             cells = amounts.counted(counts["unresolved"], "cell")
-            lines.append(f"{cells} could not be decided. Look at one with `sweep inspect`.")
+            lines.append(f"{cells} could not be decided. Look at one with `sweep inspect --why`.")
             lines.append(unresolved_advice(self.tally["out_of_steps"] > 0, math.isfinite(job.t_max)))
         for key, text in _CAUTIONS.items():
             if (count := self.tally[key] - self.tally["piled_up"] * (key == "failed")) > 0:

@@ -15,7 +15,9 @@ from sweep.job.job import Job
 from sweep.kernels import Arrays, bifurcations
 from sweep.kernels.attractors import ensemble
 from sweep.kernels.attractors.listed import describe_equilibria
-from sweep.kernels.attractors.records import PROFILE
+from sweep.kernels.attractors.loop import PROFILE
+from sweep.kernels.attractors.shortcuts import Shortcuts
+from sweep.kernels.attractors.workspace import make_workspace
 from sweep.kernels.bifurcations import Branch
 from sweep.kernels.equilibria.finder import EquilibriumFinder
 from sweep.kernels.equilibria.listing import COMPLETE
@@ -49,6 +51,7 @@ class _Request:
     numbers: np.ndarray
     only_near_guesses: bool
     compute: frozenset[str]
+    traced: Sequence[int]
     stop: np.ndarray
 
     def part(self, cells: np.ndarray) -> "_Request":
@@ -59,8 +62,9 @@ class _Request:
 class Solver:
     """Cheap to make, and safe to share between threads. A cell's result depends on no other cell."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, shortcuts: Shortcuts | None = None) -> None:
         self.job, self._problem = job, problem_of(job)
+        self._shortcuts = shortcuts or Shortcuts()
         self.cores = 1  # among which one region's large ensembles are shared
         self._totals = self._problem.totals
         self._methods = methods_for(self._problem)
@@ -140,6 +144,7 @@ class Solver:
         only_near_guesses: bool = False,
         compute: Collection[str] | None = None,
         numbers: ArrayLike = 0,
+        traced: Sequence[int] = (),
         stop: np.ndarray | None = None,
     ) -> Arrays:
         """The `variables` and some more, with a row for each cell, whether or not it lies on the job's grid.
@@ -147,7 +152,8 @@ class Solver:
         `parameters` is (cell, parameter). `starts` is (cell, member, species), or (member, species) for all cells.
         `guesses`, as (cell, any, species) or NaN, are further starts for a search for equilibria. With
         `only_near_guesses`, that search keeps to the faces that it can walk to from them. `compute` takes the place of
-        the job's products. The cells' `numbers` choose the draws of their random paths.
+        the job's products. The cells' `numbers` choose the draws of their random paths. With members to be `traced`,
+        the results also have their `trace` and those of the probes, and the `traced_equilibria` that those refer to.
 
         A cell for which the job's `Problem` does not hold, such as one outside its ranges, gets a problem of its own,
         which takes much longer. Raises InputError if such a cell has no meaning, and InterruptedError once another
@@ -165,6 +171,7 @@ class Solver:
             numbers=np.broadcast_to(numbers, count),
             only_near_guesses=only_near_guesses,
             compute=products,
+            traced=traced,
             stop=np.zeros(1, np.int64) if stop is None else stop,
         )
         if not request.starts.size:
@@ -209,12 +216,12 @@ class Solver:
     def most_cores(self, cells: int) -> int:
         """That one region of so many cells can keep busy."""
         paths = self.job.risk.paths * cells // simulation.LEAST_BATCH if self.job.risk else 0
-        return max(ensemble.shifts(self.job.members)["followers"] * cells // WIDTH, paths, 1)
+        return max(ensemble.batch_sizes(self.job.members)["following_batches"] * cells // WIDTH, paths, 1)
 
     def profile(self) -> dict[str, float]:
         """The search's steps so far, by purpose; and its rounds, in each of which every lane steps, busy or not."""
-        crew = [own for (purpose, *_), spare in self._spare.items() for own in spare if purpose == "search"]
-        return dict(zip(PROFILE, np.sum([own.watch.profile for own in crew], axis=0), strict=True))
+        workspaces = [own for (purpose, *_), spare in self._spare.items() for own in spare if purpose == "search"]
+        return dict(zip(PROFILE, np.sum([own.monitor.profile for own in workspaces], axis=0), strict=True))
 
     def _solve_mixed(self, request: _Request, holds: np.ndarray) -> Arrays:
         """A cell's own problem is made for it alone, so that its results do not depend on its company."""
@@ -222,7 +229,9 @@ class Solver:
         for cell in np.flatnonzero(~holds)[:, None]:
             own = request.part(cell)
             job = self.job.at_cell(own.parameters[0], own.starts[0])
-            solver = Solver(job.changed(equilibrium_slots=self._finder.slots if self._finder else None))
+            solver = Solver(
+                job.changed(equilibrium_slots=self._finder.slots if self._finder else None), self._shortcuts
+            )
             solver.cores, solver.variables = self.cores, self.variables
             parts.append((cell, solver._solve_held(own)))
         order = np.argsort(np.concatenate([cells for cells, _ in parts]))
@@ -243,7 +252,7 @@ class Solver:
                 results |= self._trajectories(cells, stop)
                 steps += results["solver_steps"]
             if "attractors" in compute:  # whose times of death replace those of the trajectories
-                results |= self._attractors(cells, found, stop)
+                results |= self._attractors(cells, found, request.traced, stop)
                 steps += results["solver_steps"]
             results["solver_steps"] = steps
             if found and not self._profiles and {"attractors", "equilibria"} <= compute:
@@ -280,19 +289,21 @@ class Solver:
             for name, values in self._equilibria(replace(request.part(cells), guesses=guesses)).items():
                 results[name][cells] = values
 
-    def _attractors(self, cells: Cells, found: Arrays, stop: np.ndarray) -> Arrays:
+    def _attractors(self, cells: Cells, found: Arrays, traced: Sequence[int], stop: np.ndarray) -> Arrays:
         job, problem, members = self.job, self._problem, cells.starts.shape[1]
-        if members > job.members:  # a workspace has room for its job's members
-            job = job.changed(starts=cells.starts[0])
         results = ensemble.blank_results(job, problem, cells, "extinction_time" in self.variables)
-        equilibria = describe_equilibria(problem, cells.parameters, found)
+        equilibria = describe_equilibria(problem, cells.parameters, found, self._shortcuts)
         slots, threads = equilibria["stability"].shape[1], min(self.cores, self.most_cores(len(cells.parameters)))
-        make = partial(ensemble.workspace, job, slots=slots)
+        traces = ensemble.blank_traces(cells, traced, slots)
+        batches = 1 + ensemble.batch_sizes(members)["following_batches"]
+        make = partial(make_workspace, job, slots=slots, batches=batches, shortcuts=self._shortcuts)
         for method, own in self._attempts(cells, results["regime"], stop):
             with ExitStack() as stack:
-                lend = partial(self._borrowed, "search", method, make, job.members)
-                crew = [stack.enter_context(lend()) for _ in range(threads)]
-                ensemble.search(job, method, crew, own, equilibria, results, stop)
+                lend = partial(self._borrowed, "search", method, make, batches)
+                workspaces = [stack.enter_context(lend()) for _ in range(threads)]
+                ensemble.search(job, method, workspaces, own, equilibria, results | traces, stop)
+        if traced:
+            results |= {"trace": traces["trace"], "traced_equilibria": equilibria["equilibria"]}
         for j, observable in enumerate(problem.system.observables):
             if TIME in walk([observable]) and TIME not in walk(problem.system.motion):  # its period is not known
                 results["observable_mean"][..., j] = np.nan
@@ -357,9 +368,9 @@ class Solver:
         return rows.reshape(*rows.shape[:-1], self._problem.places, self._problem.system.size).swapaxes(-1, -2)
 
     @contextmanager
-    def _borrowed(self, purpose: str, method: Method, make: Callable[[Method], Any], members: int = 0) -> Iterator[Any]:
+    def _borrowed(self, purpose: str, method: Method, make: Callable[[Method], Any], size: int = 0) -> Iterator[Any]:
         """Working memory for one thread, kept for the next region."""
-        spare = self._spare.setdefault((purpose, method, members), [])
+        spare = self._spare.setdefault((purpose, method, size), [])
         with self._lock:
             memory = spare.pop() if spare else None
         memory = memory or make(method)

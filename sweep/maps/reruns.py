@@ -8,7 +8,8 @@ import numpy as np
 
 from sweep.errors import InputWarning
 from sweep.job.job import Job
-from sweep.job.joint import without
+from sweep.job.joint import with_values, without
+from sweep.job.load import load_job
 from sweep.job.ties import needed_names, without_orphans
 from sweep.maps.event_values import settled_model
 from sweep.maps.stored_results import Results
@@ -22,6 +23,13 @@ def stored_job(results: Results, whole: Collection[str] = (), /, **tables: Any) 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", InputWarning)  # they were given when the job was run
         return Job(**without_orphans(model, job, needed_names(model, results.job)))
+
+
+def whole_job(results: Results) -> Job:
+    """The job just as it was run, from the results of its whole grid."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        return load_job(with_values(results.job, lambda name: results[name]))
 
 
 def plain_job(results: Results, names: Collection[str]) -> dict[str, Any]:

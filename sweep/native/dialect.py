@@ -3,10 +3,13 @@
 These are declarations, so that kernels import and type-check without numba. `lowering` gives them their meaning.
 A `Lanes` value holds one double for each SIMD lane and reads like a number: it has arithmetic and `abs`, and its
 comparisons give a `Mask`, which has `&`, `|` and `~`. Kernels cannot allocate on the heap or use numpy.
+Kernel code that uses no lanes and calls no formula also runs as plain Python, which is how a test can call it.
 """
 
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias, TypeVar
+
+import numpy as np
 
 from sweep.native.memory import Floats
 
@@ -29,7 +32,7 @@ def _kernels_only() -> Any:
 
 def scratch(*shape: int) -> Floats:
     """An unset view of doubles on the stack, valid until the caller returns. Keep it small and out of loops."""
-    return _kernels_only()
+    return np.full(shape, np.nan)
 
 
 def load(row: Floats) -> Lanes:
@@ -69,7 +72,7 @@ def bits(mask: Mask) -> int:
 
 def lowest_bit(value: int) -> int:
     """The position of the lowest set bit."""
-    return _kernels_only()
+    return (value & -value).bit_length() - 1
 
 
 def interrupted(flag: Any) -> bool:

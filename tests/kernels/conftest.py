@@ -18,11 +18,11 @@ class Solved(dict):
 def solve():
     """solve(model, **tables), where the model may also be a dict of equations with the job's parameters and axes."""
 
-    def run(model, signed=False, **tables):
+    def run(model, signed=False, shortcuts=None, **tables):
         if isinstance(model, dict) and "equations" not in model:
             swept = {name: 1 for name in tables.get("grid", {}) if name not in model}
             model = {"equations": model, "parameters": swept | tables.get("parameters", {}), "signed": signed}
         job = Job(model, **tables)
-        return Solved(Solver(job).solve([slice(None)] * len(job.axes)))
+        return Solved(Solver(job, shortcuts).solve([slice(None)] * len(job.axes)))
 
     return run

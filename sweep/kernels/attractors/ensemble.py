@@ -1,137 +1,60 @@
-"""The Python side of the search: its memory, and its results."""
+"""Launching the search for attractors from Python."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from sweep.job.job import Job
 from sweep.kernels import Arrays
-from sweep.kernels import tolerances as tol
-from sweep.kernels.attractors import records
-from sweep.kernels.attractors.following import search_attractors
-from sweep.kernels.attractors.listed import MOST_TRAPS, uses_traps
-from sweep.kernels.attractors.traps import jacobian_bounds, prove_traps
-from sweep.kernels.averages import blank_averages
+from sweep.kernels.attractors import trace
+from sweep.kernels.attractors.cell import NONE, CellTables
+from sweep.kernels.attractors.listed import suits_traps
+from sweep.kernels.attractors.loop import Search, search_attractors
+from sweep.kernels.attractors.member_batches import FOLLOW, GATHER, LEAD, Schedule, Work
+from sweep.kernels.attractors.output import Output, StoreVariables
+from sweep.kernels.attractors.shortcuts.trap_proofs import jacobian_bounds, prove_traps
+from sweep.kernels.attractors.verification import Newton
+from sweep.kernels.attractors.workspace import Workspace
 from sweep.kernels.cycles.floquet import verify_orbit
-from sweep.kernels.cycles.orbit import Orbit, Verification, blank_orbit
-from sweep.kernels.steppers.advance import RETRY, Integrator
-from sweep.kernels.steppers.methods import Method, diagonal_formula, observing_formulas
-from sweep.native.cpu import WIDTH
+from sweep.kernels.cycles.orbit import Verification
+from sweep.kernels.steppers.advance import RETRY
+from sweep.kernels.steppers.methods import Method, diagonal_formula
 from sweep.native.libraries import Kernel, entry, launch
-from sweep.native.memory import Copies, Function, aligned, layout
+from sweep.native.memory import Function, layout
 from sweep.structure.problem import Cells, Problem
 
-VARIABLES = tuple(name for name in layout(records.Results) if name != "attractor_state")
-_PAST = 4  # earlier moments that a return holds, with delays
-_SAMPLE = 16  # returns kept of an aperiodic attractor
-_VISITS = 64  # the longest heteroclinic loop
-_LEADERS, _LEAST_SHIFT = 32, 16  # members: enough to find the large basins, and to be worth copying a census for
-_MOST_SHIFTS = 1024  # in a cell, which fill the lanes of 64 cores
-_KEPT_ATTRACTORS = 1 << 14  # at once, at about a kilobyte each
-
-
-@dataclass(frozen=True)
-class Workspace:
-    integrator: Integrator
-    watch: records.Watch
-    members: list[records.Member]
-    orbit: Orbit
-    room: int  # for censuses
-
-    @cached_property
-    def kept(self) -> Copies:
-        one = self.members[0]
-        return Copies(records.Census(totals=one.totals, catalogue=one.catalogue, survival=one.survival), self.room)
+VARIABLES = tuple(layout(StoreVariables))
+# So many members are enough to find the large basins.
+_LEADING_MEMBERS = 32
+# A following batch needs so many members to be worth a copy of the leader's results.
+_LEAST_FOLLOWING_MEMBERS = 16
+# So many batches in a cell fill the lanes of 64 cores.
+_MOST_FOLLOWING_BATCHES = 1024
 
 
 def kernels(problem: Problem) -> list[Kernel]:
-    return [search_attractors, *[verify_orbit] * problem.ordinary, *[prove_traps] * uses_traps(problem)]
+    return [search_attractors, *[verify_orbit] * problem.ordinary, *[prove_traps] * suits_traps(problem)]
 
 
 def compile_formulas(problem: Problem) -> None:
     if problem.ordinary:
         diagonal_formula(problem.coordinates)
-    if uses_traps(problem):
+    if suits_traps(problem):
         jacobian_bounds(problem.system)
 
 
-def shifts(members: int) -> dict[str, int]:
+def batch_sizes(members: int) -> dict[str, int]:
     """How a cell's members are shared out. It depends on nothing else, and so neither do the results."""
-    leaders = min(members, _LEADERS)
-    size = max(_LEAST_SHIFT, -(-(members - leaders) // _MOST_SHIFTS))
-    return {"leaders": leaders, "followers": -(-(members - leaders) // size), "shift_size": size}
-
-
-def _tolerances(job: Job, method: Method) -> tuple[float, float]:
-    loose = min(job.tolerance, tol.LOOSEST)
-    return loose, min(loose, max(loose * method.tightening, tol.TIGHTEST))
-
-
-def workspace(job: Job, method: Method, slots: int) -> Workspace:
-    """`slots` is the length of the list of equilibria."""
-    problem = method.problem
-    n, observed = problem.system.size, problem.system.size + len(problem.coordinates.observables)
-    rows = n * problem.places
-    recalled = rows + n * _PAST * bool(problem.system.lags)
-    capacity = min(2 * job.attractor_slots + 4, 127)  # more than the slots, so that the largest basins can be kept
-    ring = 4096 if problem.places == 1 else 256
-
-    def arrays(shape: int | tuple[int, int], names: str, dtype: type = float) -> dict[str, Any]:
-        return {name: aligned(*shape) if isinstance(shape, tuple) else np.zeros(shape, dtype) for name in names.split()}
-
-    def attractor() -> records.Attractor:
-        by_species = arrays(n, "low log_low high invasion") | arrays(n, "persists", np.int64)
-        points: dict[str, Any] = {"point": np.zeros(recalled), "sample": np.zeros((_SAMPLE, recalled))}
-        return records.Attractor(**by_species, **points, mean=np.zeros(observed), funnel=records.Funnel())
-
-    def member(lane: int) -> records.Member:
-        by_species = arrays(n, "peak unit top decline") | arrays(n, "faded lost", np.int64)
-        turns = arrays(ring, "times swings") | arrays(n, "turn_low turn_high")
-        return records.Member(
-            lane=lane,
-            tally=np.zeros(rows),
-            start=np.zeros(rows),
-            window=records.Window(**arrays(rows, "first low high"), **by_species),
-            returns=records.Returns(points=np.zeros((ring, recalled)), **turns),
-            spiral=records.Funnel(),
-            visits=records.Visits(slots=np.zeros(_VISITS, np.int64), stays=np.zeros(slots)),
-            twin=records.Twin(**arrays(rows, "parked mark low high"), died=np.zeros(n)),
-            block=records.Block(earlier=attractor(), reference=np.zeros(recalled)),
-            own=attractor(),
-            suspect=attractor(),
-            candidate=attractor(),
-            totals=np.zeros(problem.totals.count),
-            survival=np.zeros(n),
-            catalogue=Copies(attractor(), capacity),
-        )
-
-    ceiling = min(tol.DIVERGENCE * max(problem.scale.max(), 1.0), 1e130)
-    integrator, diagonal = method.integrator(ceiling), Function()
-    shooter = integrator  # not used unless the model is ordinary
-    if problem.ordinary:
-        shooter, diagonal = method.integrator(ceiling, restarts=False), diagonal_formula(problem.coordinates)
-    watch = records.Watch(
-        **arrays(WIDTH, "due_steps due_time"),
-        **arrays((rows, WIDTH), "low high levels"),
-        centres=aligned(MOST_TRAPS, n, WIDTH),
-        forms=aligned(MOST_TRAPS, n, n, WIDTH),
-        offsets=aligned(n, WIDTH),
-        profile=np.zeros(len(records.PROFILE)),
-        inside=np.zeros(MOST_TRAPS, np.int64),
-        # Where cycles are verified, these averages are over chaos, and their error is that of the sample.
-        averages=blank_averages(integrator.batch, diagonal, 3 if problem.ordinary else 5, shared=False),
-    )
-    orbit = blank_orbit(shooter, diagonal, problem.coordinates.smooth, *_tolerances(job, method))
-    room = max(_KEPT_ATTRACTORS // capacity, 1 + shifts(job.members)["followers"])
-    return Workspace(integrator, watch, [member(lane) for lane in range(WIDTH)], orbit, room)
+    leading = min(members, _LEADING_MEMBERS)
+    size = max(_LEAST_FOLLOWING_MEMBERS, -(-(members - leading) // _MOST_FOLLOWING_BATCHES))
+    return {"leading_members": leading, "following_batches": -(-(members - leading) // size), "following_members": size}
 
 
 def blank_results(job: Job, problem: Problem, cells: Cells, with_deaths: bool) -> Arrays:
-    n, slots, count, members = problem.system.size, job.attractor_slots, len(cells.parameters), cells.starts.shape[1]
+    n, slots = problem.system.size, job.attractor_slots
+    count, members = len(cells.parameters), cells.starts.shape[1]
     by_slot = {
         "basin_fraction period lyapunov return_rate": (slots,),
         "invasion_rate attractor_min attractor_log10_min attractor_max attractor_mean attractor_state": (slots, n),
@@ -148,62 +71,65 @@ def blank_results(job: Job, problem: Problem, cells: Cells, with_deaths: bool) -
         "attractor_evidence": np.zeros((count, slots), np.int8),
         "attractor_persists": np.zeros((count, slots, n), np.int8),
         "attractor_overflow": np.zeros(count, np.int8),
-        "extinction_time": np.zeros((count * with_deaths, members, n)),
-        "final_profile": np.zeros((count * (problem.places > 1), members, n * problem.places)),
+        "extinction_time": np.zeros((count if with_deaths else 0, members, n)),
+        "final_profile": np.zeros((count if problem.places > 1 else 0, members, n * problem.places)),
     }
 
 
+def blank_traces(cells: Cells, traced: Sequence[int], slots: int) -> Arrays:
+    """Room for the traces of these members, followed by those of the two probes beside each equilibrium."""
+    if not len(traced):
+        return {"trace": np.zeros((0, 0, 0, 0)), "trace_places": np.zeros(0, np.int64)}
+    members = cells.starts.shape[1]
+    numbers = [*traced, *range(members, members + 2 * slots)]
+    places = np.full(members + 2 * slots, NONE, np.int64)
+    places[numbers] = np.arange(len(numbers))
+    entries = np.zeros((len(cells.parameters), len(numbers), trace.LENGTH, trace.COLUMNS))
+    return {"trace": entries, "trace_places": places}
+
+
 def search(
-    job: Job, method: Method, crew: Sequence[Workspace], cells: Cells, listed: Arrays, results: Arrays, stop: np.ndarray
+    job: Job,
+    method: Method,
+    workspaces: Sequence[Workspace],
+    cells: Cells,
+    listed: Arrays,
+    results: Arrays,
+    stop: np.ndarray,
 ) -> None:
     """Do the cells whose regime is RETRY, a thread to each workspace. Those that this method cannot do keep it."""
-    count, sizes = len(cells.parameters), shifts(cells.starts.shape[1])
-    work = _launcher(job, method, cells, listed, results, stop)
-    if not sizes["followers"]:
-        work(crew[0], records.Rota(stage=records.LEAD, first_cell=0, end_cell=count, kept=[], **sizes))
-        return
-    wave, kept = crew[0].room // (1 + sizes["followers"]), crew[0].kept
-    with ThreadPoolExecutor(len(crew), "sweep-shift") as pool:
-        for first in range(0, count, wave):
-            rota = partial(records.Rota, first_cell=first, end_cell=min(first + wave, count), kept=kept, **sizes)
-            for stage in records.LEAD, records.FOLLOW, records.GATHER:
-                if not stop[0]:
-                    list(pool.map(work, crew, [rota(stage=stage, taken=k, stride=len(crew)) for k in range(len(crew))]))
-
-
-def _launcher(
-    job: Job, method: Method, cells: Cells, listed: Arrays, results: Arrays, stop: np.ndarray
-) -> Callable[[Workspace, records.Rota], None]:
-    problem, (tolerance, tight) = method.problem, _tolerances(job, method)
-    task = partial(
-        records.Search,
-        verify=entry(verify_orbit) if problem.ordinary else Function(),
-        observables=observing_formulas(problem.coordinates)["from_values"],
-        tolerance=tolerance,
-        tight=tight,
-        t_max=job.t_max,
-        max_steps=job.max_steps,
-        probe=job.probe,
-        ordinary=problem.ordinary,
-        planar=problem.system.size == 2 and uses_traps(problem) and not problem.totals.count,
-        triggered=problem.system.triggered,
-        broken=problem.system.broken,
-        ratios=problem.coordinates.ratios.present,
-        thorough="lyapunov" in job.compute,
-        stop=stop,
-        cells=records.Cells(
-            constants=method.constants(cells),
-            starts=cells.starts,
-            period=cells.forcing.period,
-            commensurate=cells.forcing.commensurate.astype(np.int8),
-            settled=cells.forcing.settled,
-            **listed,
-        ),
-        results=records.Results(**results),
+    verify = entry(verify_orbit) if method.problem.ordinary else Function()
+    output = Output(**results)
+    tables = CellTables(
+        constants=method.constants(cells),
+        starts=cells.starts,
+        forcing_period=cells.forcing.period,
+        commensurate=cells.forcing.commensurate.astype(np.int8),
+        settled=cells.forcing.settled,
+        **listed,
     )
 
-    def work(own: Workspace, rota: records.Rota) -> None:
-        memory: dict[str, Any] = {"integrator": own.integrator, "watch": own.watch, "members": own.members}
-        launch(search_attractors, task(**memory, verification=Verification(orbit=own.orbit, stop=stop), rota=rota))
+    def run(own: Workspace, schedule: Schedule) -> None:
+        task = Search(
+            integrator=own.integrator,
+            monitor=own.monitor,
+            lanes=own.lanes,
+            newton=Newton(verify=verify, task=Verification(orbit=own.orbit, stop=stop)),
+            work=Work(schedule=schedule, cells=tables, probed=job.probe, traps=own.traps, output=output),
+            stop=stop,
+        )
+        launch(search_attractors, task)
 
-    return work
+    count, sizes = len(cells.parameters), batch_sizes(cells.starts.shape[1])
+    if not sizes["following_batches"]:
+        run(workspaces[0], Schedule(purpose=LEAD, first_cell=0, end_cell=count, kept=[], **sizes))
+        return
+    threads, kept = len(workspaces), workspaces[0].kept
+    cells_at_once = len(kept) // (1 + sizes["following_batches"])
+    with ThreadPoolExecutor(threads, "sweep-members") as pool:
+        for first in range(0, count, cells_at_once):
+            end = min(first + cells_at_once, count)
+            schedule = partial(Schedule, first_cell=first, end_cell=end, stride=threads, kept=kept, **sizes)
+            for purpose in LEAD, FOLLOW, GATHER:
+                if not stop[0]:
+                    list(pool.map(run, workspaces, [schedule(purpose=purpose, taken=k) for k in range(threads)]))

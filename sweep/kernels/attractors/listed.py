@@ -1,20 +1,24 @@
-"""What the search is told of each cell's listed equilibria: which attract, their traps, and where to probe."""
+"""From the equilibrium finder's results to the search's `CellTables`: which equilibria attract, and where to probe."""
 
 import numpy as np
 
 from sweep.flags import EquilibriumKind
 from sweep.kernels import Arrays
-from sweep.kernels import tolerances as tol
-from sweep.kernels.attractors.records import MARGINAL, STABLE, UNSTABLE, UNUSED
-from sweep.kernels.attractors.traps import find_traps
-from sweep.kernels.equilibria.listing import COMPLETE, CONTINUUM
+from sweep.kernels.attractors.cell import MARGINAL, NONE, STABLE, UNSTABLE, UNUSED
+from sweep.kernels.attractors.shortcuts import Shortcuts
+from sweep.kernels.attractors.shortcuts.confinement import has_simple_portrait
+from sweep.kernels.attractors.shortcuts.trap_proofs import find_traps
+from sweep.kernels.attractors.shortcuts.traps import MOST_TRAPS
+from sweep.kernels.equilibria.listing import CONTINUUM
 from sweep.structure.invasion import invasion_rates
 from sweep.structure.problem import Problem
 
-MOST_TRAPS = 4  # in a cell; any further stable equilibria are reached by coming near
+# A nonhyperbolic equilibrium is unstable all the same if it grows at this share of its largest eigenvalue, and at the
+# second number times the real part that is nearest to zero.
+_GROWING, _ABOVE_NEUTRAL = 1e-6, 10
 
 
-def describe_equilibria(problem: Problem, parameters: np.ndarray, found: Arrays) -> Arrays:
+def describe_equilibria(problem: Problem, parameters: np.ndarray, found: Arrays, shortcuts: Shortcuts) -> Arrays:
     """`found` holds the equilibrium finder's results, and is empty for a forced model."""
     count, n = len(parameters), problem.system.size
     points = found.get("equilibria", np.empty((count, 0, n)))
@@ -24,12 +28,12 @@ def describe_equilibria(problem: Problem, parameters: np.ndarray, found: Arrays)
     stability[kinds <= EquilibriumKind.STABLE_FOCUS] = STABLE
     neutral = kinds == EquilibriumKind.NONHYPERBOLIC
     sizes, nearest = np.hypot(real[neutral], imag[neutral]), np.fmin.reduce(np.abs(real[neutral]), -1)
-    growing = growth[neutral] > np.maximum(tol.GROWING * np.fmax.reduce(sizes, -1), 10 * nearest)
+    growing = growth[neutral] > np.maximum(_GROWING * np.fmax.reduce(sizes, -1), _ABOVE_NEUTRAL * nearest)
     stability[neutral] = np.where(growing, UNSTABLE, MARGINAL)
     if "turing_growth" in found:
         stability[found["turing_growth"] > 0] = UNSTABLE
         growth = np.fmax(growth, found["turing_growth"])
-    if found:  # one point of a continuum is no more a destination than any other
+    if found:  # One point of a continuum is no more a destination than any other.
         stability[(stability == MARGINAL) & (found["equilibrium_search"] == CONTINUUM)[:, None]] = UNUSED
     densities = np.where(problem.system.signed, np.inf, points)
     absent = (densities == 0).sum(axis=-1)
@@ -42,35 +46,22 @@ def describe_equilibria(problem: Problem, parameters: np.ndarray, found: Arrays)
     one_way = (absent == 1) | ((kinds == EquilibriumKind.UNSTABLE_FOCUS) & (n <= 2))
     winding = np.pad((np.abs(imag[..., :2]) > 0).any(axis=-1) & (stability != UNUSED), [(0, 0), (1, 0)])
     # A trap would end a run before a dying species reached its threshold, whose time is a result.
-    trappable = (stability == STABLE) & ((absent == 0) | (problem.threshold == 0)) & uses_traps(problem)
-    return _traps(problem, parameters, points, trappable) | {
+    trappable = (stability == STABLE) & ((absent == 0) | (problem.threshold == 0))
+    confined = np.zeros(count, bool)
+    if shortcuts.confinement and problem.confinement and found:
+        confined = has_simple_portrait(found, absent == 0) & problem.confinement.holds(parameters)
+    return _traps(problem, parameters, points, trappable & (shortcuts.traps and suits_traps(problem))) | {
         "equilibria": np.ascontiguousarray(points),
         "invasion": invasion,
         "stability": stability,
         "growth": growth,
         "focus": winding.argmax(axis=1) - 1,
-        "confined": _confined(problem, parameters, found, absent == 0).astype(np.int8),
+        "confined": confined.astype(np.int8),
         "probes": np.where((stability == UNSTABLE) & (absent <= 1), 2 - one_way, 0).astype(np.int8),
     }
 
 
-def _confined(problem: Problem, parameters: np.ndarray, found: Arrays, inner: np.ndarray) -> np.ndarray:
-    """Cells in which every start goes where the probes do, if those and the stable equilibria are all one attractor.
-
-    By the Poincare-Bendixson theorem a bounded orbit ends at an equilibrium or a loop, and a loop goes round an inner
-    equilibrium. If there is only one, and no saddle, then the probes from it and from the axes sweep all that lies
-    between them, and no other loop can cross their paths.
-    """
-    if not (problem.confinement and found):
-        return np.zeros(len(parameters), bool)
-    kinds = found["equilibrium_kind"]
-    inner = inner & (kinds != EquilibriumKind.NONE)
-    awkward = (kinds == EquilibriumKind.NONHYPERBOLIC) | (inner & (kinds == EquilibriumKind.SADDLE))
-    listed = (found["equilibrium_search"] == COMPLETE) & (found["equilibrium_overflow"] == 0)
-    return listed & (inner.sum(axis=1) <= 1) & ~awkward.any(axis=1) & problem.confinement.holds(parameters)
-
-
-def uses_traps(problem: Problem) -> bool:
+def suits_traps(problem: Problem) -> bool:
     system = problem.system
     return problem.places == 1 and not (system.lags or system.forced or system.counters or system.events)
 
@@ -84,12 +75,12 @@ def _traps(problem: Problem, parameters: np.ndarray, points: np.ndarray, wanted:
         sizes = np.where(problem.system.signed, np.maximum(np.abs(centres), problem.scale), centres - problem.threshold)
         forms = find_traps(problem.system, parameters[cell], centres, np.where(sizes > 0, sizes, problem.scale))
     proved = np.isfinite(forms).all(axis=(1, 2))
-    if problem.totals.count:  # the proof is for all totals at once
+    if problem.totals.count:  # A proof would be for all totals at once.
         proved &= ~problem.totals.weights(parameters)[cell].any(axis=(1, 2))
     cell, slot, forms = cell[proved], slot[proved], forms[proved]
     trap = np.arange(len(cell)) - np.searchsorted(cell, cell)
     kept = trap < MOST_TRAPS
-    slots = np.full((count, trap[kept].max(initial=-1) + 1), -1)
+    slots = np.full((count, trap[kept].max(initial=-1) + 1), NONE)
     by_cell = np.full((*slots.shape, n, n), np.nan)
     slots[cell[kept], trap[kept]], by_cell[cell[kept], trap[kept]] = slot[kept], forms[kept]
     return {"trap_slots": slots, "trap_forms": by_cell}

@@ -1,122 +1,189 @@
-"""The recent range of a trajectory: how much it moves, which species are fading, and the units of its distances."""
+"""Keeping a trajectory's window: how much it moves, which species are negligible, and when it is next reviewed."""
 
 import math
 
-from sweep.kernels import tolerances as tol
-from sweep.kernels.attractors.records import Member, Search
+from sweep.kernels.attractors.trajectory import (
+    LEAST_MOTION,
+    Trajectory,
+    coordinate,
+    current_time,
+    has_died,
+    steps_taken,
+)
 from sweep.kernels.steppers.batch import is_lost, log_density
+from sweep.kernels.steppers.history import longest_delay
+from sweep.kernels.tolerances import NEGLIGIBLE_DEPTH
 from sweep.native.dialect import compiled
-from sweep.native.memory import Floats
 from sweep.structure.species import Species
 
-_DIGITS = 1e-3  # of a large logarithm, which has fewer of them after the point
+# A window has at least this many steps. Most members are in a trap before their first review.
+_LEAST_STEPS = 48
+# A window has this share of all the steps before it, so reviews cost a fixed share of the work.
+_STEP_GROWTH = 0.35
+# Steps at rest grow without bound, so a window also ends when it has multiplied the time by this.
+_TIME_GROWTH = 16.0
+# A window lasts at least this share of the time so far, because collapsing steps cover no ground and yet are no rest.
+_LEAST_DURATION = 0.02
+
+# A large logarithm has fewer digits after the point, so its unit of distance is this share of it.
+_LOGARITHM_UNIT = 1e-3
+# A linear coordinate's unit is at least this many error floors, so that its errors are not taken for motion.
+_LEAST_UNIT = 100.0
+# Motion that grows by this factor from one window to the next is a slow drift, however small it is.
+_DRIFT_GROWTH = 1.2
+# Motion of this size is rounding, whether it grows or not.
+_ROUNDING_MOTION = 1e-11
+
+# A species counts as falling if it loses this many e-folds in a window.
+_LEAST_FALL = 3e-3
+# A decline that keeps less than this share of its pace from one window to the next may be levelling off.
+_LEAST_PACE_KEPT = 0.7
+# A falling species this many e-folds below its peak no longer acts on the others.
+_INERT_DEPTH = 30.0
+# A rate that is not of the form x f may hide a small inflow, so its species must fall further to be called inert.
+_INERT_DEPTH_OF_CLASS = 60.0
 
 
 @compiled
-def is_deep(species: Species, coordinate: float, peak: float) -> bool:
+def is_inert(species: Species, value: float, peak: float) -> bool:
+    """Whether a species at this coordinate is so far below its peak that it has no effect."""
     if species.signed or species.counter:
         return False
-    return coordinate < peak - tol.FADED if species.logarithmic else coordinate < peak * math.exp(-tol.FADED_CLASS)
+    if species.logarithmic:
+        return value < peak - _INERT_DEPTH
+    return value < peak * math.exp(-_INERT_DEPTH_OF_CLASS)
 
 
 @compiled
-def irregular(k: int) -> float:
-    """Fixed numbers of either sign, 0.5 to 1 in size, with no pattern for a model's symmetry to match."""
-    u = (k + 1) * (k + 2) * 0.08531414213562327  # the first few differ well in size
-    u -= math.floor(u)
-    return u if u >= 0.5 else u - 1
+def forget_peaks(trajectory: Trajectory) -> None:
+    window = trajectory.window
+    for i in range(len(window.peak)):
+        window.peak[i] = -math.inf
+        window.negligible[i] = trajectory.batch.species[i].counter
+        window.underflowed[i] = 0
 
 
 @compiled
-def read_state(search: Search, lane: int, out: Floats) -> None:
-    for row in range(len(search.integrator.batch.y)):
-        out[row] = search.integrator.batch.y[row, lane]
+def open_first_window(trajectory: Trajectory) -> None:
+    window = trajectory.window
+    window.origin_steps = steps_taken(trajectory)
+    window.review_steps = window.origin_steps + _LEAST_STEPS
+    window.review_time = trajectory.settings.t_max
+    window.motion = math.inf
+    window.stationary_windows = 0
+    for i in range(len(window.previous_high)):
+        window.previous_high[i] = math.inf
+        window.previous_decline[i] = 0.0
+    open_window(trajectory)
 
 
 @compiled
-def first_window(search: Search, member: Member) -> None:
-    window = member.window
-    window.first_step = search.integrator.batch.steps[member.lane]
-    window.review_steps, window.review_time = window.first_step + tol.FIRST_REVIEW, search.t_max
-    window.motion = window.deviation = math.inf
-    window.calm = window.closing = window.stiff = 0
-    for i in range(len(window.top)):
-        window.top[i], window.decline[i] = math.inf, 0.0
-    open_window(search, member)
+def open_window(trajectory: Trajectory) -> None:
+    window, lane = trajectory.window, trajectory.lane
+    window.start_time = current_time(trajectory)
+    window.start_steps = steps_taken(trajectory)
+    window.triggers = 0
+    for row in range(len(window.start_state)):
+        y = coordinate(trajectory, row)
+        window.start_state[row] = y
+        window.low[row] = window.high[row] = y
+        trajectory.recent_low[row, lane] = trajectory.recent_high[row, lane] = y
 
 
 @compiled
-def open_window(search: Search, member: Member) -> None:
-    window, watch, batch, lane = member.window, search.watch, search.integrator.batch, member.lane
-    window.opened, window.opened_steps, window.triggers = batch.t[lane], batch.steps[lane], 0
-    for row in range(len(window.first)):
-        y = batch.y[row, lane]
-        window.first[row] = window.low[row] = window.high[row] = watch.low[row, lane] = watch.high[row, lane] = y
+def is_long_enough(trajectory: Trajectory) -> bool:
+    """Whether the window covers enough time to be judged. It must hold two periods of the forcing, and two delays."""
+    t, delay = current_time(trajectory), longest_delay(trajectory.batch.history, trajectory.lane)
+    shortest = 2 * max(trajectory.cell.forcing_period, delay)
+    return t - trajectory.window.start_time > max(shortest, _LEAST_DURATION * t)
 
 
 @compiled
-def fold(search: Search, member: Member) -> None:
-    """Take the latest range into the window, and into the turn."""
-    window, watch, lane, batch = member.window, search.watch, member.lane, search.integrator.batch
-    n = len(batch.species)
+def plan_review(trajectory: Trajectory, approaching_equilibrium: bool) -> None:
+    window, t, steps = trajectory.window, current_time(trajectory), steps_taken(trajectory)
+    growth = _STEP_GROWTH
+    if approaching_equilibrium:  # A verdict is near, so the windows that confirm it are short.
+        growth = _STEP_GROWTH / 2
+    elif window.stationary_windows and not window.still_sinking:  # Windows that double show up any drift.
+        growth = 1.0
+    window.review_steps = steps + max(_LEAST_STEPS, growth * (steps - window.origin_steps))
+    window.review_time = min(_TIME_GROWTH * t if t > 0 else math.inf, trajectory.settings.t_max)
+
+
+@compiled
+def take_in_recent_range(trajectory: Trajectory) -> None:
+    """Add it to the window and to the turn, and bring the units and peaks up to date."""
+    window, returns, batch = trajectory.window, trajectory.returns, trajectory.batch
+    n, lane = len(batch.species), trajectory.lane
     for i in range(n):
-        species, bottom, top, size = batch.species[i], math.inf, -math.inf, 0.0
+        species = batch.species[i]
+        bottom, top = math.inf, -math.inf
+        size = 0.0
         for row in range(i, len(window.low), n):
-            low, high, y = watch.low[row, lane], watch.high[row, lane], batch.y[row, lane]
+            y = coordinate(trajectory, row)
+            low, high = trajectory.recent_low[row, lane], trajectory.recent_high[row, lane]
+            trajectory.recent_low[row, lane] = trajectory.recent_high[row, lane] = y
             window.low[row], window.high[row] = min(window.low[row], low), max(window.high[row], high)
-            watch.low[row, lane] = watch.high[row, lane] = y
             bottom, top = min(bottom, low), max(top, high)
-            if batch.eventful and window.low[row] <= 0 and not (species.logarithmic or species.signed):
-                y = max(window.high[row], 0.0)  # it is emptied at times, and then has no size
-            size = max(size, max(-window.low[row], window.high[row]) if species.signed else abs(y))
-        window.unit[i] = max(1.0, _DIGITS * size) if species.logarithmic else max(size, tol.NOISE * species.error_floor)
+            if species.signed:
+                size = max(size, max(-window.low[row], window.high[row]))
+            elif batch.eventful and window.low[row] <= 0 and not species.logarithmic:
+                size = max(size, window.high[row])  # Events empty it at times, and then it has no size of its own.
+            else:
+                size = max(size, abs(y))
+        if species.logarithmic:
+            window.unit[i] = max(1.0, _LOGARITHM_UNIT * size)
+        else:
+            window.unit[i] = max(size, _LEAST_UNIT * species.error_floor)
         window.peak[i] = max(window.peak[i], top)
-        member.returns.turn_low[i] = min(member.returns.turn_low[i], bottom)
-        member.returns.turn_high[i] = max(member.returns.turn_high[i], top)
+        returns.turn_low[i] = min(returns.turn_low[i], bottom)
+        returns.turn_high[i] = max(returns.turn_high[i], top)
 
 
 @compiled
-def close_window(search: Search, member: Member) -> None:
-    """Find which species have faded, and how far the others moved."""
-    fold(search, member)
-    window, batch, lane, motion = member.window, search.integrator.batch, member.lane, 0.0
-    n, window.sinking = len(window.unit), False
+def close_window(trajectory: Trajectory) -> None:
+    """Find which species are negligible, and how far the others moved."""
+    take_in_recent_range(trajectory)
+    window, motion = trajectory.window, 0.0
+    n = len(window.unit)
+    window.still_sinking = False
     for i in range(n):
-        species, high = batch.species[i], -math.inf
-        for row in range(i, len(window.high), n):
-            high = max(high, window.high[row])
-        window.faded[i] = species.counter or is_lost(species, high)
-        sank = is_lost(species, high) and not (is_lost(species, window.peak[i]) or batch.died[i, lane] >= 0)
-        window.lost[i] |= sank and batch.places == 1
-        y = batch.y[i, lane]
-        lately = y if high == window.first[i] and batch.places == 1 else high
-        depth = log_density(species, window.peak[i]) - log_density(species, lately)
-        if depth > tol.SUNK and not (window.faded[i] or batch.threshold or species.signed):
-            fall = log_density(species, window.first[i]) - log_density(species, y)
-            # As a power of time: constant for the slowest decline there is, at a bifurcation; growing for any other.
-            decline = fall / math.log(batch.t[lane] / window.opened)
-            window.faded[i] = (
-                high < window.top[i] < math.inf and fall > tol.NEAR and decline >= tol.SLACKENING * window.decline[i]
-            )
-            window.decline[i] = decline
-            window.sinking |= window.faded[i] and not is_deep(species, lately, window.peak[i])
-        window.top[i] = high
-        for row in range(i, 0 if window.faded[i] else len(window.low), n):
-            motion = max(motion, (window.high[row] - window.low[row]) / window.unit[i])
-    # A slow drift would cover more ground in each window, as they grow.
-    window.calm = (
-        window.calm + 1 if motion < min(tol.CALM, tol.DRIFTING * window.motion + tol.NOISE * tol.TIGHTEST) else 0
-    )
-    window.calm, window.motion = 0 if window.triggers else window.calm, motion
+        _mark_if_negligible(trajectory, i)
+        if not window.negligible[i]:
+            for row in range(i, len(window.low), n):
+                motion = max(motion, (window.high[row] - window.low[row]) / window.unit[i])
+    if motion < min(LEAST_MOTION, _DRIFT_GROWTH * window.motion + _ROUNDING_MOTION) and not window.triggers:
+        window.stationary_windows += 1
+    else:
+        window.stationary_windows = 0
+    window.motion = motion
 
 
 @compiled
-def nudge(search: Search, member: Member, size: float) -> None:
-    """Displace every species that matters, upward."""
-    batch, n = search.integrator.batch, len(member.window.unit)
-    for row in range(len(batch.y)):
-        i, y = row % n, batch.y[row, member.lane]
-        if not (member.window.faded[i] or batch.species[i].switch):
-            shape = abs(irregular(i)) + (0.5 * irregular(n + row) if member.varied else 0.0)
-            proportional = not (batch.species[i].logarithmic or batch.species[i].signed)
-            batch.y[row, member.lane] = y + size * shape * (max(y, 0.0) if proportional else member.window.unit[i])
+def _mark_if_negligible(trajectory: Trajectory, i: int) -> None:
+    window, batch = trajectory.window, trajectory.batch
+    species, y = batch.species[i], coordinate(trajectory, i)
+    high = -math.inf
+    for row in range(i, len(window.high), len(window.unit)):
+        high = max(high, window.high[row])
+    previous_high, window.previous_high[i] = window.previous_high[i], high
+
+    lost = is_lost(species, high)
+    window.negligible[i] = species.counter or lost
+    if lost and batch.places == 1 and not (is_lost(species, window.peak[i]) or has_died(trajectory, i)):
+        window.underflowed[i] = 1
+    if window.negligible[i] or batch.threshold or species.signed:
+        return
+
+    # A species that has fallen since the window began is judged by where it is now.
+    lately = y if high == window.start_state[i] and batch.places == 1 else high
+    if log_density(species, window.peak[i]) - log_density(species, lately) > NEGLIGIBLE_DEPTH:
+        fall = log_density(species, window.start_state[i]) - log_density(species, y)
+        # The decline is measured as a power of time. That is constant for the slowest decline there is, which is
+        # at a bifurcation, and it grows for any other.
+        decline = fall / math.log(current_time(trajectory) / window.start_time)
+        falling = high < previous_high < math.inf and fall > _LEAST_FALL
+        window.negligible[i] = falling and decline >= _LEAST_PACE_KEPT * window.previous_decline[i]
+        window.previous_decline[i] = decline
+        if window.negligible[i] and not is_inert(species, lately, window.peak[i]):
+            window.still_sinking = True

@@ -118,7 +118,7 @@ def _test(task: CriticalCycle, kind: int) -> None:
     for i in range(n):
         fold, doubling = fold * complex(1 - real[i], -imag[i]), doubling * complex(1 + real[i], imag[i])
         excess = math.sqrt(real[i] * real[i] + imag[i] * imag[i]) - 1
-        torus = excess if imag[i] > tol.DIFFERENCE and abs(excess) < abs(torus) else torus
+        torus = excess if imag[i] > tol.COMPLEX and abs(excess) < abs(torus) else torus
     tests[0], tests[1] = fold.real if found else math.nan, doubling.real if found else math.nan
     tests[0] = -contraction if lone else tests[0]
     tests[2] = torus if torus < math.inf else math.nan

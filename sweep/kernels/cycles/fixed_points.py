@@ -22,12 +22,12 @@ from sweep.structure.species import LEAST_LOG
 def converge(orbit: Orbit, stop: Ints) -> int:
     """ATTRACTING means only that the orbit has closed, with no reason yet to doubt it."""
     n = len(orbit.point)
-    drift, step, expected, before = scratch(n), scratch(n), tol.TRUST * orbit.gap, math.inf
+    drift, step, expected, before = scratch(n), scratch(n), tol.EXPECTED_GAP * orbit.gap, math.inf
     jumps = -1
     for _ in range(tol.MOST_SHOTS):
         orbit.tolerance = min(max(tol.SHOT_ERROR * expected, orbit.tight), orbit.loose)
         orbit.measuring = True
-        orbit.averages.lanes = int(orbit.tolerance == orbit.tight and not tol.NEAR < before < math.inf)
+        orbit.averages.lanes = int(orbit.tolerance == orbit.tight and not tol.LAST_STEPS < before < math.inf)
         if not shoot(orbit, stop, orbit.point, orbit.began, orbit.period, orbit.row, False):
             if orbit.turns or not _shorten_rest(orbit):
                 return UNSOLVED
@@ -40,23 +40,24 @@ def converge(orbit: Orbit, stop: Ints) -> int:
         if holding != orbit.holding or (orbit.turns and 0 <= jumps != orbit.jumps):  # it has leapt an event's level
             return UNSOLVED
         jumps = orbit.jumps
-        if orbit.bend > tol.BENT and orbit.gap < tol.CLOSE and orbit.difference > tol.NOISE * tol.NOISE * orbit.tight:
+        may_shrink = orbit.gap < tol.GAP_TO_REFINE and orbit.difference > tol.LEAST_DIFFERENCE * orbit.tight
+        if orbit.bend > tol.BENT and may_shrink:
             orbit.difference /= 32
             continue
         if not orbit.bend < 1:  # the neighbours are not on either side of it: both may have gone to another attractor
             return UNSOLVED
-        punctual, orbit.period = abs(orbit.duration - orbit.period) < tol.PUNCTUAL * orbit.period, orbit.duration
+        punctual, orbit.period = abs(orbit.duration - orbit.period) < tol.SAME_TIME * orbit.period, orbit.duration
         gap, settled = _read_drift(orbit, drift)
         if orbit.row >= 0 and orbit.swing < orbit.smallest:
             return SHRUNK
         orbit.multiplier, turning = leading_multiplier(orbit.matrix)
         orbit.creeping &= not turning
         length = _choose_step(orbit, drift, gap, step)
-        closed = gap < tol.NOISE * orbit.tight or length < tol.CONVERGED or 0.5 * before < length < tol.STALLED
+        closed = gap < tol.TURN_ERROR * orbit.tight or length < tol.CONVERGED or 0.5 * before < length < tol.STALLED
         closed &= orbit.row < 0 or gap < tol.CLOSED_SHARE * orbit.swing  # a small spiral has a small gap too
         if closed and settled and punctual and orbit.averages.lanes:
             return ATTRACTING
-        if not (orbit.creeping or orbit.multiplier < 1 + tol.NEAR):
+        if not (orbit.creeping or orbit.multiplier < 1 + tol.PLAINLY_REPELLING):
             return REPELLING
         if not length < math.inf:
             return UNSOLVED
@@ -81,7 +82,7 @@ def shorten_period(orbit: Orbit, stop: Ints) -> int:
         gap = 0.0 if shoot(orbit, stop, point, orbit.began, orbit.period, orbit.row, False) else math.inf
         for i in range(n):
             gap = max(gap, abs(offset(orbit, i, orbit.ends[0, i], point[i]))) if is_free(orbit, i, point[i]) else gap
-        if gap < tol.CLOSE:
+        if gap < tol.SHORTER_PERIOD_GAP:
             solved = converge(orbit, stop) == ATTRACTING and (orbit.multiplier < 1 + margin(orbit) or fewer == turns)
             if solved:
                 break
@@ -108,7 +109,7 @@ def leading_multiplier(matrix: Floats2) -> tuple[float, bool]:
     for i in range(n):
         size = math.sqrt(real[i] * real[i] + imag[i] * imag[i])
         if size > largest:
-            largest, turning = size, real[i] < 0 or abs(imag[i]) > tol.DIFFERENCE
+            largest, turning = size, real[i] < 0 or abs(imag[i]) > tol.COMPLEX
     return largest, turning
 
 
@@ -144,7 +145,7 @@ def _read_drift(orbit: Orbit, drift: Floats) -> tuple[float, bool]:
             orbit.swing = max(orbit.swing, offset(orbit, i, averages.most[i, 0], averages.least[i, 0]))
         elif species.logarithmic and not is_lost(species, start):
             rate = (end - start) / orbit.period
-            settled &= abs(rate - orbit.invasion[i]) < tol.STALLED * (abs(rate) + 1 / orbit.period)
+            settled &= abs(rate - orbit.invasion[i]) < tol.SETTLED_RATE * (abs(rate) + 1 / orbit.period)
             orbit.point[i], orbit.invasion[i] = end, rate
         elif not species.counter:
             settled &= start == end if species.switch else is_lost(species, start) == is_lost(species, end)
@@ -160,7 +161,8 @@ def _choose_step(orbit: Orbit, drift: Floats, gap: float, step: Floats) -> float
     n = len(drift)
     system, pivots = scratch(n, n), scratch(n)
     shift = 0.0 if orbit.multiplier < 1 - margin(orbit) else 2 * max(orbit.multiplier - 1, margin(orbit))
-    if gap < tol.NOISE * orbit.tolerance * (tol.NOISE if abs(orbit.multiplier - 1) < margin(orbit) else 1):
+    error = tol.NEUTRAL_DRIFT_ERROR if abs(orbit.multiplier - 1) < margin(orbit) else tol.TURN_ERROR
+    if gap < error * orbit.tolerance:
         shift = 1.0  # the drift is mere error, which a long step would magnify
     while shift < math.inf:
         for i in range(n):
@@ -202,6 +204,6 @@ def _take_step(orbit: Orbit, step: Floats) -> None:
             if (
                 step[i] < -math.log(2.0)
                 and not species.signed
-                and log_density(species, most) < orbit.peak[i] - tol.SUNK
+                and log_density(species, most) < orbit.peak[i] - tol.NEGLIGIBLE_DEPTH
             ):
                 remove(orbit, i)

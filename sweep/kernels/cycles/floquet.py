@@ -79,7 +79,7 @@ def _judge(orbit: Orbit, stop: Ints) -> int:
     if not orbit.multiplier < 1 + error:
         return REPELLING
     _rate_invaders(orbit, stop)
-    verdict, error = ATTRACTING if orbit.multiplier < 1 - error else UNDECIDED, tol.NOISE * tol.NOISE * orbit.tight
+    verdict, error = ATTRACTING if orbit.multiplier < 1 - error else UNDECIDED, tol.INVASION_ERROR * orbit.tight
     for i in range(len(orbit.point)):
         if orbit.faded[i] and not orbit.invasion[i] * orbit.period < -error:
             if not orbit.invasion[i] * orbit.period < error:
@@ -105,7 +105,7 @@ def _shoot_leg(orbit: Orbit, stop: Ints, start: Floats, leg: int, legs: int, inv
     if orbit.row < len(start) or leg + 1 < legs:
         return shoot(orbit, stop, start, orbit.began + leg * span, span, -1, invading)
     # The last leg would end at the very time of the section's event, and so on either side of it.
-    orbit.turns, orbit.blind = 1, 1 - tol.PUNCTUAL * legs / turns
+    orbit.turns, orbit.blind = 1, 1 - tol.SAME_TIME * legs / turns
     arrived = shoot(orbit, stop, start, orbit.began + leg * span, span, orbit.row, invading)
     orbit.turns, orbit.blind = turns, blind
     for i in range(len(start)):

@@ -99,7 +99,7 @@ def _fly(orbit: Orbit, stop: Ints, lanes: int, began: float, span: float, row: i
     batch.active = (1 << lanes) - 1
     # A neighbour that starts just short of that level must not have the same event again.
     batch.muted, orbit.jumps = orbit.lingering if orbit.row >= len(batch.y) else 0, 0
-    batch.muted_until = orbit.began + tol.PUNCTUAL * orbit.period / max(orbit.turns, 1)
+    batch.muted_until = orbit.began + tol.SAME_TIME * orbit.period / max(orbit.turns, 1)
     for _ in range(6 if len(batch.totals) else 0):  # so a displacement across the level set has no effect
         hold_totals(batch)
     while batch.active:
@@ -110,7 +110,7 @@ def _fly(orbit: Orbit, stop: Ints, lanes: int, began: float, span: float, row: i
         if row >= 0:
             if arrived:
                 return False
-            blind = max(tol.PUNCTUAL / orbit.turns if row < len(batch.y) else 0.0, orbit.blind)
+            blind = max(tol.SAME_TIME / orbit.turns if row < len(batch.y) else 0.0, orbit.blind)
             arrived = _cross(orbit, row, began + span * blind)
         orbit.jumps += batch.jumped & batch.active & 1
         measured, batch.active = orbit.measuring and batch.active & 1, batch.active & ~arrived

@@ -2,7 +2,7 @@
 
 Each event has a *reading*, which depends on the time and the state alone: the next time at which it is due, or how
 surely its condition holds. It happens when its reading rises, for a condition to 1. So nothing is carried from one step
-to the next that twins or shots would have to restore.
+to the next that perturbed trajectories or return maps would have to restore.
 """
 
 import math

@@ -10,7 +10,7 @@ TERMS = 5  # of a Dormand-Prince polynomial
 
 
 class History(Struct):
-    """Lane i has rings i and WIDTH + i: the second is for the twin that measures a Lyapunov exponent."""
+    """Lane i has rings i and WIDTH + i: the second is for the perturbed trajectory of a Lyapunov exponent."""
 
     delays: Floats2  # (lag, lane); no rows without delays
     lagged: Ints  # the species of each lag
@@ -74,30 +74,30 @@ def longest_delay(history: History, lane: int) -> float:
 
 
 @compiled
-def copy_to_twin(history: History, lane: int) -> None:
+def copy_to_perturbed(history: History, lane: int) -> None:
     if len(history.lagged) == 0:
         return
-    twin = WIDTH + lane
-    history.count[twin] = history.count[lane]
+    other = WIDTH + lane
+    history.count[other] = history.count[lane]
     for lag in range(len(history.lagged)):
-        history.cursor[twin, lag] = history.cursor[lane, lag]
+        history.cursor[other, lag] = history.cursor[lane, lag]
     for slot in range(min(history.count[lane], history.began.shape[1])):
-        history.began[twin, slot] = history.began[lane, slot]
+        history.began[other, slot] = history.began[lane, slot]
         for i in range(history.terms.shape[2]):
             for k in range(TERMS):
-                history.terms[twin, slot, i, k] = history.terms[lane, slot, i, k]
+                history.terms[other, slot, i, k] = history.terms[lane, slot, i, k]
 
 
 @compiled
-def draw_twin_in(history: History, lane: int, lag: int, now: float, factor: float) -> float:
-    """Scale the twin's departure from the lane's past by a factor. Returns what its root mean square was.
+def rescale_perturbed_past(history: History, lane: int, lag: int, now: float, factor: float) -> float:
+    """Scale the perturbed past's departure from the original by a factor. Returns what its root mean square was.
 
-    The two have different steps, so the departure is taken as a parabola on each of the twin's.
+    The two have different steps, so the departure is taken as a parabola on each of the perturbed one's.
     """
-    twin, wrap, span = WIDTH + lane, history.began.shape[1] - 1, longest_delay(history, lane)
-    at, end, squares = history.count[twin] - 1, now, 0.0
-    while end > now - span and at > max(history.count[twin] - wrap, 0):
-        start, c = history.began[twin, at & wrap], history.terms[twin, at & wrap, history.lagged[lag]]
+    other, wrap, span = WIDTH + lane, history.began.shape[1] - 1, longest_delay(history, lane)
+    at, end, squares = history.count[other] - 1, now, 0.0
+    while end > now - span and at > max(history.count[other] - wrap, 0):
+        start, c = history.began[other, at & wrap], history.terms[other, at & wrap, history.lagged[lag]]
         h = end - start
         if h > 1e-9 * span:
             first = middle = last = 0.0

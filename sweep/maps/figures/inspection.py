@@ -25,10 +25,13 @@ _MOST_STARTS = 4
 _MOST_TURNS = 60  # more would be a blur, and too coarsely sampled
 
 
-def inspect_cell(ds: xr.Dataset, at: dict[str, float], out: str | os.PathLike[str] | None = None) -> str:
+def inspect_cell(
+    ds: xr.Dataset, at: dict[str, float], out: str | os.PathLike[str] | None = None, why: bool = False
+) -> str:
     """The report on the cell nearest to `at`. With `out`, its time series and phase portrait are drawn to that file.
 
-    `at` gives every axis, and may give the `member` to follow and the `time` up to which to follow it.
+    `at` gives every axis, and may give the `member` to follow and the `time` up to which to follow it. With `why`,
+    the report also says how its members were decided, and `ds` must be a whole store.
     """
     target = None if out is None else checked_path(out, FORMATS)
     results = Results(ds)
@@ -43,6 +46,10 @@ def inspect_cell(ds: xr.Dataset, at: dict[str, float], out: str | os.PathLike[st
         not np.isclose(float(at[axis]), value, rtol=1e-7, atol=0) for axis, value in cell.fixed.items() if axis in at
     ):
         lines[0] += " (the nearest on the grid)"
+    if why:
+        from sweep.maps.verdict_report import verdict_report
+
+        lines += ["", *verdict_report(results, cell)]
     if target is not None:
         write_panels(cell_panels(cell), target)
     return "\n".join(lines)

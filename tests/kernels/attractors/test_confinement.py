@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sweep.structure.confinement import Confinement
+from sweep.kernels.attractors.shortcuts import Shortcuts
 
 STARTS = {"x": {"low": 0.01, "high": 6}, "y": {"low": 0.01, "high": 6}}
 MODELS = {
@@ -20,13 +20,12 @@ MODELS = {
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_it_agrees_with_following_every_member(solve, monkeypatch, name):
+def test_it_agrees_with_following_every_member(solve, name):
     random = np.random.default_rng(0)
     grid = {axis: np.sort(random.uniform(0.02, 1.1, 14)) for axis in "ab"}
     model = dict(zip("xy", MODELS[name], strict=True))
     quick = solve(model, grid=grid, initial=STARTS)
-    monkeypatch.setattr(Confinement, "holds", lambda self, parameters: np.zeros(len(parameters), bool))
-    plain = solve(model, grid=grid, initial=STARTS)
+    plain = solve(model, grid=grid, initial=STARTS, shortcuts=Shortcuts(confinement=False))
     for variable in "regime", "outcome", "persistence", "attractor_kind", "basin_fraction":
         assert_array_equal(quick[variable], plain[variable])
     for variable in "attractor_mean", "period":

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.special import lambertw
 
 from sweep.job.job import Job
-from sweep.kernels.attractors import ensemble
+from sweep.kernels.attractors import workspace
 from sweep.kernels.solver import Solver
 
 UNIT = {"low": 0.01, "high": 1}
@@ -29,7 +29,7 @@ def test_each_of_two_equal_competitors_wins_where_it_starts_ahead():
         assert found["basin_fraction"][cell, :2] == approx(sorted([ahead.mean(), 1 - ahead.mean()])[::-1])
 
 
-def test_small_basins_that_only_later_shifts_find_are_each_counted_once():
+def test_small_basins_that_only_later_batches_find_are_each_counted_once():
     """Cycles at radii 1 and 3, with one between them that repels, and a fourth state with two resting places."""
     pull = "(1 - x^2 - y^2)*(4 - x^2 - y^2)*(9 - x^2 - y^2)/20"
     equations = {"x": f"x*{pull} - y", "y": f"y*{pull} + x", "z": "z - z^3"}
@@ -57,7 +57,7 @@ def test_results_depend_on_no_thread_region_or_wave(monkeypatch, speed):
     equations = {"x": "x*(1 - x/K) - x*y/(1 + x^2)", "y": "y*(x/(1 + x^2) - 0.4)", "z": f"{speed}*(x + 1 - z)"}
     tables = {"grid": {"K": [0.3, 1, 2.2, 3, 6]}, "initial": {"x": {"low": 0.1, "high": 5}, "y": UNIT, "z": 1}}
     whole = solver(equations, 150, **tables).solve([slice(None)])
-    monkeypatch.setattr(ensemble, "_KEPT_ATTRACTORS", 200)
+    monkeypatch.setattr(workspace, "_KEPT_ATTRACTORS", 200)
     other = solver(equations, 150, **tables)
     other.cores = 3
     for name, values in other.solve([slice(1, 5)]).items():

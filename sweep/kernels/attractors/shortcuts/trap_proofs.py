@@ -12,13 +12,13 @@ import numpy as np
 from sweep.kernels.lane_matrices import invert, multiply
 from sweep.model.calculus import jacobian
 from sweep.model.expression import ZERO, parameter, state, symbol, total
+from sweep.model.intervals import enclose
 from sweep.model.system import System
 from sweep.native.cpu import WIDTH
 from sweep.native.dialect import Lanes, bits, broadcast, compiled, larger, load, select, square_root, store
 from sweep.native.emit import Formula
 from sweep.native.libraries import generated, launch
 from sweep.native.memory import Floats2, Floats3, Floats4, Function, Struct, aligned
-from sweep.structure.intervals import enclose
 
 _WIDEST, _NARROWEST = 0.95, 1e-8  # the box's largest half-width, relative to the equilibrium
 _BISECTIONS = 7
