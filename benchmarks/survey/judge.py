@@ -28,14 +28,18 @@ class Score:
     undecided: list[str] = field(default_factory=list)
 
 
-def run(model: Textbook, grid: dict[str, list[float]], starts: np.ndarray) -> xr.Dataset:
-    job = {
+def job_tables(model: Textbook, grid: dict[str, list[float]], starts: np.ndarray) -> dict:
+    return {
         "model": {"equations": model.equations | model.counters, "parameters": {a: v[0] for a, v in grid.items()}},
         "grid": grid,
         "initial": dict(zip(model.equations, starts.T.tolist(), strict=True)) | dict.fromkeys(model.counters, 0),
         "ensemble": {"probe": True},
         "output": {"compute": ["attractors"], "attractor_slots": 8},
     }
+
+
+def run(model: Textbook, grid: dict[str, list[float]], starts: np.ndarray) -> xr.Dataset:
+    job = job_tables(model, grid, starts)
     with tempfile.TemporaryDirectory() as folder:
         return sweep.run(job, out=f"{folder}/survey.zarr", workers=1, progress=False).load()
 
