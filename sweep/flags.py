@@ -77,3 +77,6 @@ class BifurcationKind(IntEnum):
     HETEROCLINIC = 12
     BORDER_COLLISION = 13
     PITCHFORK = 14
+    ZERO_HOPF = 15
+    DOUBLE_HOPF = 16
+    SNIC = 17  # a saddle-node on an invariant circle

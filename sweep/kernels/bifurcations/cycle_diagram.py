@@ -167,7 +167,7 @@ class CycleDiagram:
         points = sample(plane, Curve(condition, points)) if flat else points
         if len(points) >= len(self.axes):
             states, periods = plane.states(condition, points), self._periods(condition, points)
-            self.table.add(condition.kind, self._values(points), states, np.nan, np.nan, periods)
+            self.table.add(condition.kind, self._values(points), states, np.nan, np.nan, periods, of_attractor=True)
         return True
 
     def _curve(self, plane: CyclePlane | ConnectionPlane, special: Special) -> Array:

@@ -67,7 +67,7 @@ class _Diagram:
         swept, counters = [axis.parameter for axis in self.window.axes], self.window.finder.counters
         for parameters, states in zero_quotas(self.window, self.tracer.derivatives):
             states = counters.restored(states, parameters)
-            self.table.add(Kind.BORDER_COLLISION, parameters[:, swept], states, np.nan, np.nan)
+            self.table.add(Kind.BORDER_COLLISION, parameters[:, swept], states, np.nan, np.nan, of_attractor=True)
         if len(self.window.axes) == 1:
             self._add_points(seeds)
             return
@@ -149,4 +149,4 @@ class _Diagram:
             l1, omega = 0.0, np.exp(points[:, -3])
         elif kind == Kind.BOGDANOV_TAKENS:
             omega = 0.0
-        self.table.add(kind, values, states, l1, omega)
+        self.table.add(kind, values, states, l1, omega, of_attractor=True)

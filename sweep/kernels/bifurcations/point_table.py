@@ -19,6 +19,7 @@ class Table:
             "frequency": [np.zeros(0)],
             "period": [np.zeros(0)],
             "curve": [np.zeros(0, np.int32)],
+            "of_attractor": [np.zeros(0, np.int8)],
         }
 
     def add(
@@ -29,13 +30,16 @@ class Table:
         l1: Array | float,
         omega: Array | float,
         period: Array | float = np.nan,
+        *,
+        of_attractor: Array | bool,
     ) -> None:
-        """A curve or one point, at these values of the swept axes."""
+        """A curve or one point, at these values of the swept axes. `of_attractor` says where one takes part."""
         at = np.tile(self.corner, (len(values), 1))
         at[:, self.swept] = values
         curve = self.curves if len(at) > 1 else -1
         self.curves += len(at) > 1
-        for parts, column in zip(self.columns.values(), (kind, at, states, l1, omega, period, curve), strict=True):
+        columns = kind, at, states, l1, omega, period, curve, of_attractor
+        for parts, column in zip(self.columns.values(), columns, strict=True):
             parts.append(np.broadcast_to(column, (len(at), *parts[0].shape[1:])).astype(parts[0].dtype))
 
     def cut_short(self, values: Array) -> None:
