@@ -1,0 +1,1 @@
+"""Classic two-parameter diagrams, whose curves of cycles and connections are judged by independent shooting."""
