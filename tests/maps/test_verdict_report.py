@@ -1,7 +1,6 @@
 """`sweep inspect --why` names the rule that decided a member, with numbers that theory confirms."""
 
 import re
-import string
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ from pytest import approx
 
 import sweep
 from sweep.errors import InputError
-from sweep.kernels.attractors.trace import RULES
+from sweep.kernels.attractors.trace import rule
 from sweep.maps.figures.inspection import inspect_cell
 
 HOPF = {"x": "x*(a - x^2 - y^2) - 2*y", "y": "y*(a - x^2 - y^2) + 2*x"}
@@ -101,9 +100,7 @@ def test_a_store_that_disagrees_is_not_explained_in_silence(small_job, cli):
     assert "whose verdicts differ from the store's" in inspect_cell(ds, {"h1": -14, "h2": -6}, why=True)
 
 
-def test_every_rules_sentence_can_be_filled_in():
-    assert len(RULES) > 30
-    for rule in RULES.values():
-        for _, field, spec, _ in string.Formatter().parse(rule.sentence):
-            assert field in (None, "0", "1", "2"), rule
-            assert field is None or re.fullmatch(r"species|equilibrium|section|kind|(\.\d)?[gf]", spec), rule
+@pytest.mark.parametrize("sentence", ["It left {0:equilibrum}.", "It fell by {3:.2g}.", "It fell by {}."])
+def test_a_sentence_that_cannot_be_filled_in_is_refused_at_once(sentence):
+    with pytest.raises(ValueError, match="cannot fill in"):
+        rule("trial", sentence)

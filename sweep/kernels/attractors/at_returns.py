@@ -101,10 +101,10 @@ def _propose_cycle(member: Member, newton: Newton) -> int:
         slot, distance = nearest_equilibrium(trajectory, orbit.point, orbit.point)
         # The orbit is still shrinking, so it is given credit for half of its distance.
         if orbit.creeping and attracts_from(trajectory, slot, distance / 2):
-            note(trajectory, _CREPT_TO_POINT, slot, distance, 0)
+            note(trajectory, _CREPT_TO_POINT, slot, distance)
             return admit_equilibrium(member, slot)
         verify_shrunken(newton, member.proposals, trajectory)
-    return admit_orbit(member, orbit, orbit.moved < cycle.NEAR_CYCLE * member.cycle.amplitude)
+    return admit_orbit(member, orbit, cycle.NEAR_CYCLE * member.cycle.amplitude)
 
 
 @compiled
@@ -138,7 +138,7 @@ def end_timing(member: Member) -> int:
     if not cycle.describe_timed_cycle(member.cycle, trajectory, member.candidate):
         return GOING
     if is_candidate_known(member):
-        note(trajectory, _TIMED, member.candidate.period, 0, 0)
+        note(trajectory, _TIMED, member.candidate.period)
         return admit_candidate(member, True)
     kick_from_candidate(member)
     return GOING

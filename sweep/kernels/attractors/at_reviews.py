@@ -46,7 +46,7 @@ _RECOVERY = 0.02
 
 _SECTION = rule("section", "From here on its returns are {0:section}.")
 _REST = rule("rest", "It moved by only {1:.2g} in the last of {0:.0f} stationary windows.")
-_LEAVES_UNSTABLE = rule("perturbation test", "It rests on {0:equilibrium}, which is unstable, and is kicked off it.")
+_LEAVES_UNSTABLE = rule("rest", "It rests on {0:equilibrium}, which is unstable, and is kicked off it.")
 _UNSETTLED = rule("given up", "The forcing never settles or repeats, and it neither diverged nor failed.")
 _OUT_OF_TIME = rule("given up", "It reached solver.t_max, which is {0:g}.")
 _BOTTOMLESS = rule("given up", "The logarithm of {0:species} came back from {1:.3g}, where it has no digits left.")
@@ -60,7 +60,7 @@ def review(member: Member, newton: Newton, stiff: bool) -> int:
     if member.stiff_reviews >= 2 and _would_be_faster_implicitly(trajectory):
         return RETRY
     if trajectory.cell.settled == math.inf and steps_taken(trajectory) > _UNSETTLED_STEPS:
-        note(trajectory, _UNSETTLED, 0, 0, 0)
+        note(trajectory, _UNSETTLED)
         return UNRESOLVED
     if is_long_enough(trajectory):
         close_window(trajectory)
@@ -72,12 +72,12 @@ def review(member: Member, newton: Newton, stiff: bool) -> int:
         row, level = best_section(trajectory, member.catalogue)
         if row != trajectory.returns.row or level != trajectory.returns.level:
             set_section(member, row, level)
-            note(trajectory, _SECTION, row, 0, 0)
+            note(trajectory, _SECTION, row)
         decide_whether_to_watch(member.heteroclinic, trajectory)
         open_window(trajectory)
     plan_review(trajectory, member.equilibrium.approaching_windows > 0)
     if current_time(trajectory) >= trajectory.settings.t_max:
-        note(trajectory, _OUT_OF_TIME, trajectory.settings.t_max, 0, 0)
+        note(trajectory, _OUT_OF_TIME, trajectory.settings.t_max)
         return UNRESOLVED
     return GOING
 
@@ -112,7 +112,7 @@ def _propose_point(member: Member, newton: Newton) -> int:
         return GOING
     verify_point(newton, member.proposals, trajectory)
     near = equilibrium.NEAR_POINT_WITH_TRIGGERS if trajectory.settings.has_triggers else equilibrium.NEAR_POINT
-    return admit_orbit(member, orbit, orbit.moved < near)
+    return admit_orbit(member, orbit, near)
 
 
 @compiled
@@ -124,16 +124,16 @@ def _observe_rest(member: Member) -> int:
     if member.perturbation.running:
         return admit_suspect(member, True)
 
-    # An even start on an even line stays even, so there an instability that only makes patterns does not count.
+    # A trajectory that is uniform in space stays so, and an instability that only makes patterns does not move it.
     slot = equilibrium.unstable_equilibrium_at_hand(trajectory)
     if slot != NONE and trajectory.uneven:
-        note(trajectory, _LEAVES_UNSTABLE, slot, 0, 0)
+        note(trajectory, _LEAVES_UNSTABLE, slot)
         kick(member, KICK, True)
         return GOING
     if slot != NONE and trajectory.batch.places == 1:
         return GOING
 
-    note(trajectory, _REST, window.stationary_windows, window.motion, 0)
+    note(trajectory, _REST, window.stationary_windows, window.motion)
     describe_rest(trajectory, member.candidate)
     anything_to_kick = False
     for i in range(len(window.negligible)):
@@ -159,6 +159,6 @@ def _has_lost_its_digits(trajectory: Trajectory) -> bool:
         low = trajectory.window.low[i]
         deep = trajectory.batch.species[i].logarithmic and low < BOTTOMLESS
         if deep and coordinate(trajectory, i) > (1 - _RECOVERY) * low:
-            note(trajectory, _BOTTOMLESS, i, low, 0)
+            note(trajectory, _BOTTOMLESS, i, low)
             return True
     return False

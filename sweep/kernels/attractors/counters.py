@@ -58,7 +58,7 @@ def plan_reading(reading: CounterReading, trajectory: Trajectory, outcome: int, 
     reading.outcome, reading.due = outcome, t + wait
     if not (t < reading.due < settings.t_max and steps_taken(trajectory) * reading.due < settings.max_steps * t):
         return False
-    note(trajectory, _AWAITED, reading.due, 0, 0)
+    note(trajectory, _AWAITED, reading.due)
     return True
 
 

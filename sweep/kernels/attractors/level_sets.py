@@ -54,7 +54,7 @@ def has_other_totals(trajectory: Trajectory, totals: Floats) -> bool:
 @compiled
 def begin_comparison(comparison: Comparison, trajectory: Trajectory, reached: Attractor, start: Floats) -> None:
     """Fills in the start from which the member is to be followed again."""
-    note(trajectory, _COMPARED, 0, 0, 0)
+    note(trajectory, _COMPARED)
     comparison.running = True
     copy_attractor(comparison.own, reached)
     for i in range(len(start)):
@@ -71,9 +71,9 @@ def begin_comparison(comparison: Comparison, trajectory: Trajectory, reached: At
 def pool_if_alike(comparison: Comparison, trajectory: Trajectory, catalogue: Catalogue, outcome: int) -> bool:
     """Whether the member's own attractor counts as the one that it has reached at the first member's totals."""
     if outcome < 0 or not is_same_branch(catalogue.attractors[outcome], comparison.own):
-        note(trajectory, _UNLIKE, 0, 0, 0)
+        note(trajectory, _UNLIKE)
         return False
-    note(trajectory, _ALIKE, 0, 0, 0)
+    note(trajectory, _ALIKE)
     known = catalogue.attractors[outcome]
     blend(known, comparison.own, 1 / (catalogue.members[outcome] + 1) if known.family else 0.0)
     catalogue.pooled[outcome] = 1

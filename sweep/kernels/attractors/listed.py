@@ -13,9 +13,10 @@ from sweep.kernels.equilibria.listing import CONTINUUM
 from sweep.structure.invasion import invasion_rates
 from sweep.structure.problem import Problem
 
-# A nonhyperbolic equilibrium is unstable all the same if it grows at this share of its largest eigenvalue, and at the
-# second number times the real part that is nearest to zero.
-_GROWING, _ABOVE_NEUTRAL = 1e-6, 10
+# A nonhyperbolic equilibrium is unstable all the same if its growth rate is this share of its largest eigenvalue.
+_GROWING = 1e-6
+# That rate must also be this many times the real part that is nearest to zero, which shows the size of rounding.
+_ABOVE_NEUTRAL = 10
 
 
 def describe_equilibria(problem: Problem, parameters: np.ndarray, found: Arrays, shortcuts: Shortcuts) -> Arrays:

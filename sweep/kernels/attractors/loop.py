@@ -179,13 +179,13 @@ def _attend_to_trouble(member: Member, integrator: Integrator) -> int:
         replace_perturbed(member.pair, trajectory)
         return GOING
     if outcome == DIVERGED:
-        note(trajectory, _DIVERGED, 0, 0, 0)
+        note(trajectory, _DIVERGED)
     elif outcome in (FAILED, PILED_UP):
-        note(trajectory, _FAILED if outcome == FAILED else _PILED_UP, 0, 0, 0)
+        note(trajectory, _FAILED if outcome == FAILED else _PILED_UP)
     else:
-        note(trajectory, _BEYOND_STEPPER, 0, 0, 0)
+        note(trajectory, _BEYOND_STEPPER)
     if member.perturbation.running and not trajectory.uneven:
-        note(trajectory, _KICK_WENT_WRONG, 0, 0, 0)
+        note(trajectory, _KICK_WENT_WRONG)
         return admit_suspect(member, False)
     return outcome
 
@@ -194,7 +194,7 @@ def _attend_to_trouble(member: Member, integrator: Integrator) -> int:
 def _is_out_of_steps(trajectory: Trajectory) -> bool:
     if steps_taken(trajectory) < trajectory.settings.max_steps:
         return False
-    note(trajectory, _OUT_OF_STEPS, trajectory.settings.max_steps, 0, 0)
+    note(trajectory, _OUT_OF_STEPS, trajectory.settings.max_steps)
     return True
 
 
@@ -251,7 +251,7 @@ def _plan_attention(search: Search, member: Member) -> None:
 
     traps, averages = search.work.traps, monitor.averages
     traps.armed &= ~bit
-    if not (trajectory.on_other_level_set or member.perturbation.running):
+    if not (trajectory.on_other_level_set or member.perturbation.running or pair.holding == PERTURBED):
         traps.armed |= bit
     averages.lanes &= ~bit
     if member.phase in (TIMING_CYCLE, TESTING_APERIODICITY):

@@ -43,8 +43,8 @@ FOLLOWING, TIMING_CYCLE, TESTING_APERIODICITY, AWAITING_COUNTERS = range(4)
 # A member that has been stationary for this many windows may make a proposal that it has not earned.
 _WINDOWS_FOR_FREE_PROPOSAL = 2
 
-_NOT_THERE_YET = rule("basin", "That attractor is catalogued, but this start is not yet near it, and is followed on.")
-_NEAR_ORBIT = rule("approach", "It was already near the orbit that Newton's method found.")
+_NOT_THERE_YET = rule("basin", "That attractor is catalogued. The distance is above {0:.2g}, so it is followed on.")
+_NEAR_ORBIT = rule("approach", "That distance is below {0:.2g}, so it is taken to be in the basin of that orbit.")
 _CREPT = rule("creep", "Its returns drifted slowly along a line, and implicit steps along that drift end there.")
 _FAMILY = rule("perturbation test", "It settled where the kick had put it, so this is one of a family.")
 
@@ -160,7 +160,7 @@ def admit_candidate(member: Member, reached: bool) -> int:
     trajectory, found = member.trajectory, member.candidate
     objection, species = find_objection(trajectory, found, reached)
     if objection == BELOW_THRESHOLD:
-        if reached:  # A class that started empty has stopped short of the threshold.
+        if reached:  # The species started at zero and never rose to the threshold, so it has been extinct all along.
             kill(trajectory.batch, trajectory.lane, species, 0.0)
         member.proposals.next_due = 0.0
         return GOING
@@ -180,7 +180,7 @@ def is_candidate_known(member: Member) -> bool:
 
 @compiled
 def admit_equilibrium(member: Member, slot: int) -> int:
-    """The same for one of the cell's listed equilibria."""
+    """Put one of the cell's listed equilibria in the catalogue, unless it is there."""
     number = number_of_listed(member.catalogue, slot)
     if number != NONE:
         return number
@@ -189,13 +189,17 @@ def admit_equilibrium(member: Member, slot: int) -> int:
 
 
 @compiled
-def admit_orbit(member: Member, orbit: Orbit, near: bool) -> int:
-    """An attractor from Newton's method is catalogued, even if it is not yet shown that the member goes there."""
-    trajectory, reached = member.trajectory, near or orbit.creeping
+def admit_orbit(member: Member, orbit: Orbit, near_enough: float) -> int:
+    """An attractor from Newton's method is catalogued, even if it is not yet shown that the member goes there.
+
+    The member has reached it if it crept there, or if Newton's method moved the proposal by less than `near_enough`.
+    """
+    trajectory, near = member.trajectory, orbit.moved < near_enough
+    reached = near or orbit.creeping
     if not is_attractor(orbit, trajectory) or (trajectory.on_other_level_set and not reached):
         return GOING
     describe_orbit(orbit, trajectory, member.candidate)
-    note(trajectory, _NEAR_ORBIT if near else _CREPT if reached else _NOT_THERE_YET, 0, 0, 0)
+    note(trajectory, _NEAR_ORBIT if near else _CREPT if reached else _NOT_THERE_YET, near_enough)
     outcome = admit_candidate(member, reached)
     return outcome if reached else GOING
 
@@ -205,7 +209,7 @@ def admit_suspect(member: Member, settled_beside: bool) -> int:
     """End the perturbation test in favour of what the member was kicked away from."""
     describe_suspect(member.perturbation, settled_beside, member.candidate)
     if member.candidate.family:
-        note(member.trajectory, _FAMILY, 0, 0, 0)
+        note(member.trajectory, _FAMILY)
     return admit_candidate(member, True)
 
 

@@ -263,7 +263,7 @@ def _begin_start(own: MemberBatch) -> None:
     member.counters.wanted = trajectory.settings.has_counters and own.stage == MEMBERS and not own.comparison.running
     member.aperiodic.long_transient_check = results.long_transient_check
     if results.long_transient_check:
-        note(trajectory, _LONG_CHECK, 0, 0, 0)
+        note(trajectory, _LONG_CHECK)
 
 
 @compiled
@@ -274,7 +274,7 @@ def _finish_start(work: Work, own: MemberBatch, outcome: int) -> None:
     if own.stage == PROBES:
         own.results.undecided_probe |= outcome in (UNRESOLVED, FAILED, PILED_UP)
         if is_decided(outcome):
-            note(trajectory, _PROBE_ENDS, attractor_of(member, outcome).kind, 0, 0)
+            note(trajectory, _PROBE_ENDS, attractor_of(member, outcome).kind)
         write_trace(work.output, own.cell, own.number, trajectory.trace)
     elif own.comparison.running:
         own.comparison.running = False

@@ -27,15 +27,15 @@ def find_objection(trajectory: Trajectory, found: Attractor, reached: bool) -> t
         species = trajectory.batch.species[i]
         if found.persists[i] and not species.counter:
             if found.high[i] < value_of(species, species.floor):
-                note(trajectory, _BELOW, i, found.high[i], 0)
+                note(trajectory, _BELOW, i, found.high[i])
                 return BELOW_THRESHOLD, i
             if reached and trajectory.window.underflowed[i]:
-                note(trajectory, _UNDERFLOWED, i, 0, 0)
+                note(trajectory, _UNDERFLOWED, i)
                 return UNDERFLOWED, i
         if reached and trajectory.settings.has_ratios and species.logarithmic:
             rival = _gaining_species(trajectory, found, i)
             if rival != NONE:
-                note(trajectory, _RATIO, rival, i, 0)
+                note(trajectory, _RATIO, rival, i)
                 return RATIO_CHANGING, i
     return NO_OBJECTION, NONE
 

@@ -1,5 +1,6 @@
 """The trace: which rules acted on a member, at what time and on what numbers. `sweep inspect --why` prints it."""
 
+import string
 import zlib
 from dataclasses import dataclass
 
@@ -12,6 +13,8 @@ from sweep.native.memory import Floats2, Struct
 LENGTH = 64
 # An entry holds its own number (from 1), the rule's code, the time, the step count and three numbers.
 COLUMNS = 7
+# A number in a sentence may stand for a thing of one of these kinds.
+NAMED = "species", "equilibrium", "section", "kind"
 
 
 @dataclass(frozen=True)
@@ -26,9 +29,12 @@ RULES: dict[int, Rule] = {}
 def rule(name: str, sentence: str) -> int:
     """Declare a rule, beside the code that applies it. Returns the code by which a kernel notes it.
 
-    The sentence is a format for the entry's three numbers. Besides Python's own formats it may use `species`,
-    `equilibrium`, `section` and `kind`, as in {0:species}, which name the thing that has that number.
+    The sentence is a format for the entry's three numbers. Besides Python's `f` and `g` it may use those in NAMED, as
+    in {0:species}, which name the thing that has that number.
     """
+    for _, field, style, _ in string.Formatter().parse(sentence):
+        if field not in (None, "0", "1", "2") or not (field is None or style in NAMED or str(style)[-1:] in ("f", "g")):
+            raise ValueError(f"the rule {name!r} cannot fill in {{{field}:{style}}}. Write {{0:.3g}} or {{0:species}}.")
     code = zlib.crc32(f"{name}: {sentence}".encode())
     RULES[code] = Rule(name, sentence)
     return code

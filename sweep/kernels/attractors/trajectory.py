@@ -15,7 +15,7 @@ from sweep.kernels.steppers.batch import Batch, conditions_at, coordinate_of, is
 from sweep.native.dialect import compiled, scratch
 from sweep.native.memory import Floats, Floats2, Function, Ints, Struct
 
-# Motion smaller than this is never called an oscillation. It is a few times the error of the loosest steps.
+# A trajectory that moves less than this is taken to stand still. It is a few times the error of the loosest steps.
 LEAST_MOTION = 3e-6
 
 
@@ -72,7 +72,7 @@ class Returns(Struct):
 
     row: int = NONE  # A triggered event has the number of rows plus its own number.
     level: float = 0.0
-    lingering: int = 0  # This is as for an `Orbit`.
+    lingering: int = 0  # Each event whose condition still holds just after the section's event has a bit.
     next_period: float = 0.0  # This is the number of the forcing's next whole period.
     count: int = 0  # So many returns have come since the section was chosen or the orbit disturbed.
     total: int = 0  # So many have come since the member's start.
@@ -128,7 +128,7 @@ def blank_returns(species: int, point_size: int, ring: int) -> Returns:
 
 
 @compiled
-def note(trajectory: Trajectory, rule: int, first: float, second: float, third: float) -> None:
+def note(trajectory: Trajectory, rule: int, first: float = 0.0, second: float = 0.0, third: float = 0.0) -> None:
     """Write in the trace that a rule acts now, on these numbers."""
     add_entry(trajectory.trace, rule, current_time(trajectory), steps_taken(trajectory), first, second, third)
 

@@ -44,7 +44,7 @@ _ATTRACTING_CYCLE = rule(
 )
 _ATTRACTING_POINT = rule("Newton", "Verified a point, at a distance of {0:.2g} from the proposal.")
 _UNDECIDED = rule("Newton", "The orbit closes {1:.2g} away. Its multiplier is {0:.8g}, and it is neutral in some way.")
-_REPELLING = rule("Newton", "Orbits there are repelled, with multiplier {0:.4g}, so the proposal is dropped.")
+_REPELLING = rule("Newton", "Disturbances there grow {0:.4g} times in a time of {1:.4g}, so the proposal is dropped.")
 _INVADED = rule("Newton", "A species that the proposed orbit lacks can invade it.")
 _SHRUNK = rule("Newton", "The proposed cycle shrinks to an amplitude of {0:.2g}.")
 _UNSOLVED = rule("Newton", "No orbit was found there.")
@@ -73,7 +73,7 @@ def can_verify(trajectory: Trajectory) -> bool:
 @compiled
 def verify_point(newton: Newton, proposals: Proposals, trajectory: Trajectory) -> None:
     orbit, start = newton.task.orbit, scratch(len(trajectory.window.unit))
-    note(trajectory, _SLOW, trajectory.window.motion, 0, 0)
+    note(trajectory, _SLOW, trajectory.window.motion)
     read_state(trajectory, start)
     orbit.period = current_time(trajectory) - trajectory.window.start_time
     orbit.turns, orbit.row = 0, NONE
@@ -103,7 +103,7 @@ def verify_cycle(newton: Newton, proposals: Proposals, trajectory: Trajectory, s
 def verify_shrunken(newton: Newton, proposals: Proposals, trajectory: Trajectory) -> None:
     """Go on with a cycle that has shrunk to almost nothing: first as a smaller cycle, and then as a point."""
     orbit = newton.task.orbit
-    if orbit.smallest == LEAST_MOTION:
+    if orbit.smallest < _SMALL_CREEPING_CYCLE:  # It has been tried as a smaller cycle already.
         orbit.turns, orbit.row = 0, NONE
     orbit.smallest = LEAST_MOTION
     _solve(newton, proposals, trajectory)
@@ -151,17 +151,17 @@ def _solve(newton: Newton, proposals: Proposals, trajectory: Trajectory) -> None
     proposals.next_due = steps + max(_COST_OF_STEP * orbit.steps, _LEAST_WAIT * steps)
     proposals.refuted = orbit.verdict in (REPELLING, INVADED)
     if orbit.verdict == ATTRACTING and _is_point(orbit):
-        note(trajectory, _ATTRACTING_POINT, orbit.moved, 0, 0)
+        note(trajectory, _ATTRACTING_POINT, orbit.moved)
     elif orbit.verdict == ATTRACTING:
         note(trajectory, _ATTRACTING_CYCLE, orbit.period, orbit.multiplier, orbit.moved)
     elif orbit.verdict == UNDECIDED:
-        note(trajectory, _UNDECIDED, orbit.multiplier, orbit.moved, 0)
+        note(trajectory, _UNDECIDED, orbit.multiplier, orbit.moved)
     elif orbit.verdict == REPELLING:
-        note(trajectory, _REPELLING, orbit.multiplier, 0, 0)
+        note(trajectory, _REPELLING, orbit.multiplier, orbit.period)
     elif orbit.verdict == SHRUNK:
-        note(trajectory, _SHRUNK, orbit.swing, 0, 0)
+        note(trajectory, _SHRUNK, orbit.swing)
     else:
-        note(trajectory, _INVADED if orbit.verdict == INVADED else _UNSOLVED, 0, 0, 0)
+        note(trajectory, _INVADED if orbit.verdict == INVADED else _UNSOLVED)
 
 
 @compiled

@@ -77,6 +77,8 @@ _STEADY_SPREAD = 0.01
 _LEAST_CURVE = 0.05
 # A species' means in the two halves may differ by this share.
 _STATIONARY_MEAN = 0.15
+# The means of a signed state that stands still may differ by this share of its size, which is the steps' error.
+_MEAN_ERROR = 3e-6
 # A section that is crossed in fewer than one of so many oscillations is in a poor place.
 _OSCILLATIONS_PER_RETURN = 8
 
@@ -197,7 +199,7 @@ def begin_block(detector: AperiodicDetector, trajectory: Trajectory, half_length
     detector.untimed_growth = 0.0
     detector.second_half = False
     _begin_half(detector, trajectory)
-    note(trajectory, _BLOCK, half_length, 0, 0)
+    note(trajectory, _BLOCK, half_length)
 
 
 @compiled
@@ -306,7 +308,7 @@ def judge_block(
             if found.spacing * found.lag > _LEAST_CURVE * detector.spread:
                 note(trajectory, _TORUS, max(first, second), detector.spread, detector.nearest)
                 return True
-    note(trajectory, _INCONCLUSIVE, first, second, 0)
+    note(trajectory, _INCONCLUSIVE, first, second)
     return False
 
 
@@ -356,7 +358,7 @@ def _has_same_means(trajectory: Trajectory, first: Attractor, second: Attractor)
     for i in range(len(first.low)):
         allowed = _STATIONARY_MEAN * first.mean[i]
         if trajectory.batch.species[i].signed:
-            allowed = _STATIONARY_MEAN * (first.high[i] - first.low[i]) + LEAST_MOTION * trajectory.window.unit[i]
+            allowed = _STATIONARY_MEAN * (first.high[i] - first.low[i]) + _MEAN_ERROR * trajectory.window.unit[i]
         if first.persists[i] != second.persists[i] or abs(first.mean[i] - second.mean[i]) > allowed:
             return False
     return True

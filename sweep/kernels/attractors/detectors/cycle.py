@@ -38,7 +38,7 @@ OPEN, CLOSED, STUCK = range(3)
 # Periods of up to this many returns are always tried. The test for aperiodicity finds longer ones.
 _LONGEST_LAG = 32
 
-# A return within this share of a cycle's amplitude is near that cycle.
+# A return within this share of a cycle's amplitude from it is taken to be in its basin.
 NEAR_CYCLE = 3e-3
 # A period earlier it must have been within this many times that distance, or it may only be passing by.
 _NEAR_CYCLE_BEFORE = 25.0
@@ -64,6 +64,8 @@ _NEARLY_CLOSED = 3000.0
 _JITTER, _JITTER_PERIODS = 1e-5, 16
 # A return repeats an earlier one, and so shows a shorter period, if it is within this share of the amplitude.
 _REPEATED_RETURN = 1e-4
+# Where the section is an event, the timed period ends at that, which may come this share of it early or late.
+_EVENT_MARGIN = 1e-3
 # The orbit must close this many times in a row. Where Newton's method has failed, it must close more often.
 _CLOSURES, _CLOSURES_IF_UNSOLVED = 2, 12
 # An orbit that has closed this many times on a cycle that was shown to be no attractor is given up.
@@ -71,10 +73,20 @@ _MOST_CLOSURES = 144
 
 _APPROACH = rule(
     "approach",
-    "Its return was {0:.2g} from a known cycle of period {2:.6g}, after {1:.2g} a period before, and on time.",
+    "Its return was {0:.2g} from a known cycle of period {2:.6g}, after {1:.2g} a period before, and on time. "
+    f"The limit is {NEAR_CYCLE:g} of the amplitude.",
 )
-_SUGGESTED = rule("proposal", "It missed closing by {1:.2g} after {0:.0f} return(s), at an amplitude of {2:.2g}.")
-_CLOSED = rule("closure", "It closed {0:.0f} times in a row, last to {1:.2g}. One more period of {2:.6g} is measured.")
+_SUGGESTED = rule(
+    "proposal",
+    "It missed closing by {1:.2g} after {0:.0f} return(s). "
+    f"The limit is {_WIDEST_PROPOSED_GAP:g} of the amplitude, which counts as {{2:.2g}}.",
+)
+_CLOSED = rule(
+    "closure",
+    "It closed repeatedly, last to {0:.2g}. The limit is {1:.2g}, or a gap that is noise, since it is no wider over "
+    f"{_JITTER_PERIODS} periods. One more period of {{2:.6g}} is measured.",
+)
+_REOPENED = rule("closure", "In that period a species that was left out proved to matter, so the orbit had not closed.")
 _STUCK = rule("given up", "It closed {0:.0f} times in a row on a cycle that was shown not to attract.")
 
 
@@ -239,7 +251,7 @@ def judge_closure(detector: CycleDetector, trajectory: Trajectory, refuted: bool
     if not refuted and detector.closures >= (_CLOSURES_IF_UNSOLVED if settings.ordinary else _CLOSURES):
         return CLOSED
     if detector.closures > _MOST_CLOSURES:
-        note(trajectory, _STUCK, detector.closures, 0, 0)
+        note(trajectory, _STUCK, detector.closures)
         return STUCK
     return OPEN
 
@@ -254,9 +266,9 @@ def begin_timing(detector: CycleDetector, trajectory: Trajectory) -> None:
     copy_values(detector.point, return_point(trajectory.returns, 0))
     read_state(trajectory, detector.timing_start)
     detector.timing_end = current_time(trajectory) + detector.period
-    if has_event_section(trajectory):  # The section's event is to end the period, just before this time.
-        detector.timing_end += SAME_TIME * detector.period
-    note(trajectory, _CLOSED, detector.closures, detector.gap, detector.period)
+    if has_event_section(trajectory):
+        detector.timing_end += _EVENT_MARGIN * detector.period
+    note(trajectory, _CLOSED, detector.gap, TURN_ERROR * trajectory.settings.tight_tolerance, detector.period)
 
 
 @compiled
@@ -276,7 +288,7 @@ def _least_lag(trajectory: Trajectory, lag: int, size: float) -> int:
 def is_timing_over(detector: CycleDetector, trajectory: Trajectory, met_event: bool) -> bool:
     """`met_event` says that the last step ended at the section's event."""
     t = current_time(trajectory)
-    if met_event and t > detector.timing_end - 2 * SAME_TIME * detector.period:
+    if met_event and t > detector.timing_end - 2 * _EVENT_MARGIN * detector.period:
         detector.timing_end = t
     return t >= detector.timing_end * ON_TIME
 
@@ -290,10 +302,11 @@ def describe_timed_cycle(detector: CycleDetector, trajectory: Trajectory, found:
     found.amplitude = detector.amplitude
     copy_values(found.point, detector.point)
     describe_own_averages(trajectory, found)
-    if not describe_as_observed(trajectory, found, detector.timing_start, detector.timing_end - detector.period):
-        return False
+    closed = describe_as_observed(trajectory, found, detector.timing_start, detector.timing_end - detector.period)
     for i in range(len(found.persists)):
         if found.persists[i] and trajectory.window.negligible[i] and not trajectory.batch.species[i].counter:
-            return False  # The returns closed only because this species was left out of their distances.
+            closed = False  # The returns closed only because this species was left out of their distances.
     found.lyapunov = math.nan if trajectory.cell.forcing_period > 0 else 0.0
-    return True
+    if not closed:
+        note(trajectory, _REOPENED)
+    return closed

@@ -14,10 +14,12 @@ from sweep.kernels.steppers.batch import is_lost, value_of
 from sweep.native.dialect import compiled
 from sweep.native.memory import Floats, Struct
 
-# A trajectory within this relative distance of an equilibrium is near it.
+# A trajectory within this relative distance of a stable point is taken to be in its basin.
 NEAR_POINT = 3e-3
-# An event's level may lie in the last of the way, so with triggered events it must come this near.
+# Even a short way to the point may cross an event's level, so with triggered events it must come this near.
 NEAR_POINT_WITH_TRIGGERS = 3e-6
+# A trajectory that rests within this distance of an unstable equilibrium is resting on it.
+_ON_UNSTABLE = 3e-3
 # A species that the equilibrium lacks is as good as near once it is below this share of its own peak.
 _NEAR_ZERO = 3e-4
 # A counter is as good as near once it changes by less than this in a window, since its last value is a result.
@@ -37,7 +39,7 @@ _MOST_RESTING_WINDOWS = 12
 
 _APPROACH = rule(
     "approach",
-    "It stayed within {1:.2g} of {0:equilibrium}, and came nearer in each of {2:.0f} windows. "
+    "It stayed within {1:.2g} of {0:equilibrium}, and came nearer or stood still in each of {2:.0f} windows. "
     f"The limit is {NEAR_POINT:g}, and no other equilibrium is near.",
 )
 _KNOWN_POINT = rule(
@@ -91,7 +93,7 @@ def approached_unlisted_point(trajectory: Trajectory, catalogue: Catalogue) -> i
         if known.kind == EQUILIBRIUM and known.evidence == VERIFIED and known.slot == NONE:
             distance = _distance_from_point(trajectory, known.mean, window.low, window.high)
             if distance < _NEAR_UNLISTED_POINT and has_species_of(trajectory, known):
-                note(trajectory, _KNOWN_POINT, distance, 0, 0)
+                note(trajectory, _KNOWN_POINT, distance)
                 return number
     return NONE
 
@@ -119,7 +121,7 @@ def is_stuck(trajectory: Trajectory) -> bool:
     window = trajectory.window
     if window.stationary_windows < _MOST_RESTING_WINDOWS or window.still_sinking:
         return False
-    note(trajectory, _STUCK, window.stationary_windows, 0, 0)
+    note(trajectory, _STUCK, window.stationary_windows)
     return True
 
 
@@ -128,7 +130,7 @@ def unstable_equilibrium_at_hand(trajectory: Trajectory) -> int:
     """The slot of a listed equilibrium that the trajectory is near, and that a disturbance would make it leave."""
     window = trajectory.window
     slot, distance = nearest_equilibrium(trajectory, window.low, window.high)
-    if not (distance < NEAR_POINT and trajectory.cell.equilibria.stability[slot] == UNSTABLE):
+    if not (distance < _ON_UNSTABLE and trajectory.cell.equilibria.stability[slot] == UNSTABLE):
         return NONE
     for i in range(len(window.unit)):
         if window.negligible[i] and has_died(trajectory, i) and not trajectory.batch.species[i].counter:

@@ -32,8 +32,8 @@ _LONGEST_LOOP = 64
 
 _LOOP = rule(
     "heteroclinic cycle",
-    "It came back to {0:equilibrium} by way of {1:.0f} saddles, with deeper troughs. "
-    "Their invasion rates make each round {2:.4g} times as long as the last.",
+    "It came back to {0:equilibrium} round a loop of {1:.0f} saddles, with deeper troughs. "
+    "Their invasion rates make each round {2:.4g} times as long as the last. The limit is 1.",
 )
 
 

@@ -2,6 +2,9 @@
 
 A trajectory that has come to rest or closed by itself is given a small *kick*. An attractor takes it back, a family
 leaves it where it was put, and in space a disturbance that rounding had erased may grow into something else.
+
+The test can reject a suspect only in space. Anywhere else the trajectory came to the suspect by itself, with every
+disturbance free to grow, so if it leaves after the kick that shows only a narrow basin.
 """
 
 import math
@@ -44,7 +47,7 @@ def begin_perturbation_test(test: PerturbationTest, trajectory: Trajectory, susp
     copy_attractor(test.suspect, suspect)
     test.running = True
     size = KICK * min(suspect.amplitude, 1.0) if suspect.kind == CYCLE else KICK
-    note(trajectory, _KICKED, size, suspect.kind, 0)
+    note(trajectory, _KICKED, size, suspect.kind)
     return size
 
 
@@ -53,15 +56,15 @@ def judge_perturbation(test: PerturbationTest, trajectory: Trajectory, at_return
     """PENDING, CONFIRMED or REJECTED, at a return or at the end of a window."""
     away = _distance_from_suspect(test.suspect, trajectory, at_return)
     if away < _CAME_BACK:
-        note(trajectory, _RETURNED, away, 0, 0)
+        note(trajectory, _RETURNED, away)
         return CONFIRMED
     if not away > _LEFT:
         return PENDING
     if trajectory.uneven:
         test.running = False
-        note(trajectory, _GREW, away, 0, 0)
+        note(trajectory, _GREW, away)
         return REJECTED
-    note(trajectory, _NARROW, away, 0, 0)
+    note(trajectory, _NARROW, away)
     return CONFIRMED
 
 

@@ -78,5 +78,5 @@ def trapping_equilibrium(traps: Traps, trajectory: Trajectory) -> int:
     lane, trap = trajectory.lane, 0
     while not traps.levels[trap, lane] < 1:
         trap += 1
-    note(trajectory, _TRAP, traps.slots[trap, lane], traps.levels[trap, lane], 0)
+    note(trajectory, _TRAP, traps.slots[trap, lane], traps.levels[trap, lane])
     return traps.slots[trap, lane]
