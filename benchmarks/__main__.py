@@ -37,6 +37,7 @@ COMPARISONS = {
     "export": ("export", {}),
     "explorer": ("explorer", {}),
     "survey": ("survey", ONE_THREAD),
+    "diagrams": ("diagrams", ONE_THREAD),
 }
 LIBRARIES = "odesweep numba llvmlite numpy dask zarr scipy heyoka diffrax jax jitcdde py-pde rebop"
 
