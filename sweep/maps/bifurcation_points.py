@@ -13,7 +13,7 @@ from sweep.maps.stored_results import Results
 # Hopf points are told apart by the sign of l1, so they have two more codes than the store gives them.
 SUPERCRITICAL, SUBCRITICAL = 100, 101
 _ON_CYCLES = Kind.CYCLE_FOLD, Kind.PERIOD_DOUBLING, Kind.NEIMARK_SACKER, Kind.CYCLE_TRANSCRITICAL
-OF_CYCLES = *_ON_CYCLES, Kind.HOMOCLINIC, Kind.HETEROCLINIC
+OF_CYCLES = *_ON_CYCLES, Kind.HOMOCLINIC, Kind.HETEROCLINIC, Kind.SNIC
 
 
 @dataclass(frozen=True)
@@ -78,8 +78,17 @@ def _crossings(offsets: np.ndarray, curve: np.ndarray) -> tuple[np.ndarray, np.n
     return np.concatenate([between, exact]), np.concatenate([shares, np.zeros(len(exact))])
 
 
-def changes_no_stability(results: Results, points: Points) -> np.ndarray:
-    """The points of curves whose equilibrium is unstable on both sides. They must not look like a regime's edge."""
+def without_attractor(results: Results, points: Points) -> np.ndarray:
+    """The points at which no attractor takes part. They must not look like a regime's edge."""
+    if not len(points.style):
+        return np.zeros(0, bool)
+    if results.holds("bifurcation_of_attractor"):
+        return np.asarray((results.newer("bifurcation_of_attractor")[points.stored] == 0).any(1))
+    # A store of an older format does not say. Its curves over two axes are judged from the equations.
+    return _unstable_on_both_sides(results, points) if len(results.axes) == 2 else np.zeros(len(points.style), bool)
+
+
+def _unstable_on_both_sides(results: Results, points: Points) -> np.ndarray:
     hopf = np.isin(points.style, (Kind.HOPF, SUPERCRITICAL, SUBCRITICAL))
     chosen = hopf | np.isin(points.style, (Kind.FOLD, Kind.TRANSCRITICAL, Kind.PITCHFORK))
     if chosen.any():

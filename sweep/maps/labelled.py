@@ -33,8 +33,8 @@ def words(variable: "xr.DataArray") -> "xr.DataArray":
 def curves(ds: "xr.Dataset", kind: str | None = None) -> "list[xr.Dataset]":
     """Each bifurcation curve or lone point, or only those of one kind, as a Dataset along `point`.
 
-    It has a coordinate for each axis of the grid; the variables `state`, `l1`, `frequency` and `period`; and its `kind`
-    among its attributes.
+    It has a coordinate for each axis of the grid; the variables `state`, `l1`, `frequency`, `period` and
+    `of_attractor`, as far as the store has them; and its `kind` among its attributes.
     """
     import xarray as xr
 
@@ -44,7 +44,7 @@ def curves(ds: "xr.Dataset", kind: str | None = None) -> "list[xr.Dataset]":
         raise InputError(f"{shown(kind)} is not a kind of bifurcation. {suggestion(str(kind), known)}")
     kinds, numbers, at = (results[f"bifurcation_{name}"] for name in ("kind", "curve", "at"))
     axes, variables = results["axis"].tolist(), {}
-    for name in "state", "l1", "frequency", "period":
+    for name in "state", "l1", "frequency", "period", "of_attractor":
         if results.holds(declared := f"bifurcation_{name}"):
             variable = ds.variables[stored_name(declared, axes)]
             variables[stored_name(name, axes)] = variable.compute().transpose(POINT, ...)

@@ -1,4 +1,4 @@
-"""Neighbouring cells whose attractors differ, with no stored bifurcation between them.
+"""Neighbouring cells whose attractors differ, with no stored bifurcation of an attractor between them.
 
 Either a curve is missing there, or the attractor goes on and the starts no longer reach it.
 Every run with bifurcations ends with this check, so it reads plain arrays and spares the run the import of xarray.
@@ -6,6 +6,7 @@ Every run with bifurcations ends with this check, so it reads plain arrays and s
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 
@@ -14,6 +15,7 @@ import numpy as np
 from sweep.flags import AttractorKind, Regime
 from sweep.job.grid import Axis
 from sweep.job.job import Job
+from sweep.store.schema import stored_name
 from sweep.store.tiling import Region
 
 # A curve may pass this far from a pair, since it is a chain of chords and may run along a row of cells.
@@ -129,6 +131,11 @@ def _crossed(job: Job, read: Reader) -> list[np.ndarray]:
     points = np.column_stack([_in_cells(axis, at[:, names.index(axis.name)]) for axis in job.axes])
     chords = np.diff(points, axis=0, append=points[-1:])
     chords[(curve != np.roll(curve, -1)) | (curve < 0)] = 0
+    # A bifurcation in which no attractor takes part explains no edge. A store of an older format does not say.
+    with suppress(KeyError):
+        matters = read(stored_name("bifurcation_of_attractor", names), ()) == 1
+        chords[~np.roll(matters, -1)] = 0
+        points, chords = points[matters], chords[matters]
     slack = np.clip(_SLACK_OF_AXIS * np.array(job.shape), _SLACK, 0.5)
     counts = 1 + (np.abs(chords) / slack).max(-1).astype(int)
     owners = np.repeat(np.arange(len(points)), counts)

@@ -46,7 +46,8 @@ def admit(folder: Folder, layout: Layout, overwrite: bool) -> Store:
         if names != layout.orders[what]:
             raise InputError(f"{folder.label} has its {what} in another order: {', '.join(names)}. {_CHOICES}")
     version = old.attributes["sweep_version"]
-    if old.format_version < layout.format_version:
+    # Format 3 added only a variable of the bifurcations, so a store of format 2 without those lacks nothing.
+    if old.format_version == 1 or (old.format_version < layout.format_version and old.has_bifurcations):
         warnings.warn(
             f"{folder.label} was begun by sweep {version} in store format {old.format_version}; its finished tiles are "
             "kept, and it gains no new variables. To have those, compute it afresh in another store, or overwrite it.",

@@ -30,7 +30,8 @@ def design_layout(
     if "bifurcations" in job.compute:
         wanted |= {name for name, variable in VARIABLES.items() if POINT in variable.dimensions}
     columns = [name for axis in job.axes for name in axis.joint]
-    for name in VARIABLES.keys() & columns:
+    # A job with a joint axis has no bifurcations, and format 2 let it move a parameter of this name.
+    for name in (VARIABLES.keys() - {"bifurcation_of_attractor"}) & set(columns):
         raise InputError(
             f"grid: a store has a variable {name}, so a joint axis cannot move one. Rename it in the model."
         )

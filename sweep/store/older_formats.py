@@ -1,7 +1,7 @@
 """A store of an older format goes on with its own layout, so that its finished tiles stay as they are.
 
 Format 1 lacks attractor_evidence, return_rate, invasion_rate, bifurcation_period and the rates of counters, and may
-have another number of slots for equilibria.
+have another number of slots for equilibria. Formats 1 and 2 lack bifurcation_of_attractor.
 """
 
 from collections.abc import Mapping

@@ -7,7 +7,7 @@ from typing import Any
 
 from sweep.flags import AttractorKind, BifurcationKind, EquilibriumKind, Evidence, Outcome, Regime, RiskStatus
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 GRID = "grid"  # stands for the job's axes
 POINT = "point"  # its length is known only once the bifurcations have been found
@@ -88,9 +88,10 @@ _DECLARED = (
     _real("bifurcation_at", "point axis", "parameter values at the bifurcation"),
     _real("bifurcation_state", "point species", "the equilibrium that bifurcates, a point on the cycle, or a saddle"),
     _real("bifurcation_l1", "point", "first Lyapunov coefficient; negative where a Hopf point is supercritical"),
-    _real("bifurcation_frequency", "point", "angular frequency at a Hopf point"),
-    _real("bifurcation_period", "point", "period of the cycle that bifurcates; infinite at a connection of saddles"),
+    _real("bifurcation_frequency", "point", "angular frequency at a Hopf point; the higher at a double-Hopf point"),
+    _real("bifurcation_period", "point", "period of the cycle that bifurcates; infinite at a connection or a snic"),
     _whole("bifurcation_curve", "point", "number of the curve; -1 for an isolated point", "int32", -1),
+    _flag("bifurcation_of_attractor", "point", "whether an attractor takes part in the bifurcation", "no yes"),
     # Random paths
     _flag(
         "risk_status", "grid", "whether every path reached the horizon; if not, the cell's risks are NaN", RiskStatus

@@ -44,8 +44,8 @@ class Snapshot:
         return self.chunk(array).copy() if all(array.shape) else np.empty(array.shape, array.numpy_dtype)
 
     def read(self, name: str, region: Region = ()) -> np.ndarray:
-        """A variable or a coordinate by its name: all of it, or a region of the grid."""
-        (array,) = (array for array in self.store.layout.arrays(self.points) if array.name == name)
+        """A variable or a coordinate by its name: all of it, or a region of the grid. KeyError if there is none."""
+        array = {array.name: array for array in self.store.layout.arrays(self.points)}[name]
         return self.part(array, (*region, *[slice(None)] * (len(array.shape) - len(region))))
 
     def part(self, array: Array, key: tuple[int | slice, ...]) -> np.ndarray:

@@ -14,7 +14,7 @@ from sweep.maps.stored_results import Results
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def edges(ds, at=(), curve=0):
+def edges(ds, at=(), curve=0, of_attractor=None):
     axes = Results(ds).axes
     at = np.reshape(at, (-1, len(axes)))
     curves = {
@@ -22,6 +22,8 @@ def edges(ds, at=(), curve=0):
         "bifurcation_at": (("point", "axis"), at),
         "bifurcation_curve": ("point", np.full(len(at), curve)),
     }
+    if of_attractor is not None:
+        curves["bifurcation_of_attractor"] = "point", of_attractor
     ds = ds.assign_coords(axis=axes).assign(curves)
     grid = {axis: {"values": ds[axis].values, "scale": ds[axis].scale} for axis in axes}
     job = sweep.Job(**Results(ds).job | {"grid": grid})
@@ -45,6 +47,7 @@ def test_the_rim_of_a_disc_needs_its_circle(pending, settle, monkeypatch, block_
     assert edges(ds, circle * [1.5, 1]).pairs > rim.pairs / 2
     (lower,) = edges(ds, circle[:31]).stretches
     assert lower.pairs == rim.pairs / 2 and lower.ranges["q"][1] < 1.1
+    assert edges(ds, circle, of_attractor=np.arange(61) < 31).stretches == [lower]
 
 
 def test_the_order_of_slots_and_undecided_cells_make_no_edge(pending, settle):

@@ -185,6 +185,26 @@ def test_hopf_curves_of_an_unstable_origin_are_faint(run):
     assert len(faint) and len(P)
 
 
+def test_a_later_crossing_of_delayed_roots_is_faint_on_a_map_and_on_a_slice(run):
+    """One axis has the name of the variable that says so."""
+    delay = "bifurcation_of_attractor"
+    model = {"equations": {"x": f"p*x(t - {delay})*exp(-x(t - {delay})) - 0.175*x"}, "parameters": {"p": 6, delay: 3}}
+    ds = run(model=model, grid={"p": np.linspace(6, 10, 5), delay: np.linspace(3, 20, 6)}, initial={"x": 2})
+    faint, bold = faint_and_bold(drawn(ds, "regime"))
+    assert bold[:, 1].max() < 5 and faint[:, 1].min() > 16
+    assert [curve.of_attractor.all() for curve in sweep.maps.curves(ds)] == [True, False]
+    marks = [line for line in drawn(ds.sel(p=10), "bifurcation").lines if line.get_marker() == "o"]
+    assert [bool(mark.get_alpha()) for mark in marks] == [False, True]
+    np.testing.assert_allclose([mark.get_xdata()[0] for mark in marks], [3.78479, 16.2657], rtol=1e-5)
+
+
+def test_a_store_that_does_not_say_which_curves_matter_is_judged_from_its_equations(run):
+    model = {"equations": {"x": "x*(a - x - y/2)", "y": "y*(b - y - x/2)"}, "parameters": {"a": 1, "b": 1}}
+    ds = run(model=model, grid={"a": np.linspace(-1, 2, 5), "b": np.linspace(-1, 2, 5)}, initial={"x": 1, "y": 1})
+    faint, _ = faint_and_bold(drawn(ds.drop_vars("bifurcation_of_attractor"), "regime"))
+    assert (abs(faint).min(1) < 1e-8).all() and faint.max(1).min() > -0.1 and faint.max(0).min() > 1.9
+
+
 def test_basins_of_two_equilibria_are_told_apart(run):
     parameters = {"a1": 8, "a2": 2, "alpha11": 1, "alpha12": 1, "alpha21": 24, "alpha22": 1, "k": 1}
     grid = {"N1": np.linspace(0.5, 5, 9), "N2": np.linspace(5, 30, 8)}

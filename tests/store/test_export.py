@@ -22,11 +22,8 @@ def ds(tmp_path_factory):
 
 def read(path):
     table = pd.read_csv(path, dtype=str)
-    words = [
-        name
-        for name in table
-        if name.split(".")[0].endswith(("regime", "kind", "evidence", "persists", "overflow", "search", "status"))
-    ]
+    flags = "regime", "kind", "evidence", "persists", "overflow", "search", "status", "of_attractor"
+    words = [name for name in table if name.split(".")[0].endswith(flags)]
     return table.assign(**{name: [float(text) for text in table[name]] for name in table if name not in words})
 
 
@@ -90,6 +87,7 @@ def test_csv_reads_back_exactly(ds, tmp_path, monkeypatch, block):
     assert samples.time.tolist() == [0, 1, 5] * 24 and samples.member.tolist() == [0, 0, 0, 1, 1, 1] * 12
     np.testing.assert_array_equal(points["bifurcation_at.K"], ds.bifurcation_at.values[:, 0])
     assert "hopf" in set(points.bifurcation_kind)
+    assert (points.bifurcation_of_attractor == "yes").tolist() == (ds.bifurcation_of_attractor == 1).values.tolist()
     np.testing.assert_array_equal(starts["initial.y"], ds.initial.values[:, 1])
 
 

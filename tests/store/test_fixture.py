@@ -21,7 +21,7 @@ from sweep.store.folder import folder_at
 from sweep.store.store import Store
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 2, 3])
 def version(request):
     return request.param
 
@@ -68,6 +68,19 @@ def test_it_resumes(store):
     (store / "regime/c/0").unlink()
     assert_agrees_with_theory(sweep.run(store, progress=False))
     assert (store / "period/c/1/0").stat().st_ino == kept
+
+
+@pytest.mark.filterwarnings("ignore:.*was begun by sweep")
+def test_its_bifurcations_resume_in_its_own_layout_and_draw_and_export(store, version, tmp_path):
+    before = set(sweep.open(store))
+    (store / "sweep-ledger/finished/bifurcations").unlink()
+    dataset = sweep.run(store, progress=False)
+    assert_agrees_with_theory(dataset)
+    assert (set(dataset), dataset.format_version) == (before, version)
+    assert sweep.maps.save(dataset, tmp_path / "a.png", "regime,bifurcation").exists()
+    export(dataset, tmp_path / "a.csv")
+    header = (tmp_path / "a.bifurcations.csv").read_text().splitlines()[0]
+    assert ("bifurcation_of_attractor" in header) == ("of_attractor" in sweep.maps.curves(dataset)[0]) == (version > 2)
 
 
 @pytest.fixture

@@ -10,6 +10,7 @@ import numpy as np
 from sweep.flags import BifurcationKind as Kind
 from sweep.kernels.bifurcations.continuation import CLOSED, CONVERGED, STALLED, TOO_LONG
 from sweep.kernels.bifurcations.normal_forms import Derivatives
+from sweep.kernels.bifurcations.other_roots import OtherRoots
 from sweep.kernels.bifurcations.parameter_plane import Array, Condition, Path, Plane, Window
 from sweep.kernels.linear_algebra import EPSILON
 
@@ -46,6 +47,7 @@ def _shortened(path: Path, distance: float) -> Path:
 class Tracer:
     def __init__(self, window: Window, derivatives: Derivatives) -> None:
         self.window, self.derivatives = window, derivatives
+        self.other_roots = OtherRoots(window, derivatives)
 
     def curve(self, condition: Condition, point: Array, tangent: Array) -> Curve:
         curve = Curve(condition, point[None])
@@ -78,6 +80,7 @@ class Tracer:
             inserted = self._cusps(curve, path)
         elif curve.condition.kind == Kind.HOPF:
             inserted = self._bautin_points(curve, path)
+            curve.special += self.other_roots.interactions(curve.condition, path.points)
         for step, kind, point in reversed(inserted):
             curve.special.append((kind, point))
             points = np.insert(points, step + 1, point, axis=0)

@@ -13,10 +13,12 @@ from sweep.kernels.bifurcations.normal_forms import Derivatives
 from sweep.kernels.bifurcations.parameter_plane import Array, Axis, Condition, Ensemble, Window
 from sweep.kernels.bifurcations.point_table import Table
 from sweep.kernels.bifurcations.seeds import Seeds, Survey
+from sweep.kernels.bifurcations.snic import InvariantCircles
 from sweep.kernels.bifurcations.zero_quotas import zero_quotas
 from sweep.kernels.equilibria.finder import EquilibriumFinder, usable_scale
 
 MOST_CURVES = 400
+SAME_POINT = 1e-6  # in every coordinate: two curves that meet at a special point agree on it to this
 
 
 def find_bifurcations(
@@ -46,7 +48,7 @@ def find_bifurcations(
     with np.errstate(all="ignore"):
         if swept and finder:
             window = Window(finder, base, list(swept.values()), usable_scale(scale, species), stop, ensemble)
-            _Diagram(window, table).draw()
+            _Diagram(window, table, with_cycles=ensemble.method is not None).draw()
         if swept and ensemble.method:
             cycles = CycleDiagram(base, list(swept.values()), stop, ensemble, window, table)
             cycles.draw()
@@ -56,8 +58,8 @@ def find_bifurcations(
 
 
 class _Diagram:
-    def __init__(self, window: Window, table: Table) -> None:
-        self.window, self.table = window, table
+    def __init__(self, window: Window, table: Table, with_cycles: bool) -> None:
+        self.window, self.table, self.with_cycles = window, table, with_cycles
         derivatives = Derivatives(window.system)
         self.survey, self.tracer = Survey(window, derivatives), Tracer(window, derivatives)
 
@@ -68,9 +70,19 @@ class _Diagram:
         for parameters, states in zero_quotas(self.window, self.tracer.derivatives):
             states = counters.restored(states, parameters)
             self.table.add(Kind.BORDER_COLLISION, parameters[:, swept], states, np.nan, np.nan, of_attractor=True)
-        if len(self.window.axes) == 1:
-            self._add_points(seeds)
-            return
+        curves = self._add_points(seeds) if len(self.window.axes) == 1 else self._add_curves(seeds)
+        if self.with_cycles:
+            self._add_snics([curve for curve in curves if curve.condition.kind == Kind.FOLD])
+
+    def _add_snics(self, folds: list[Curve]) -> None:
+        circles = InvariantCircles(self.window, self.tracer.derivatives)
+        for fold in folds:
+            for stretch in pieces(self.window, fold, circles.pass_through):
+                points = sample(self.window, stretch) if len(self.window.axes) == 2 else stretch.points
+                if len(points) >= len(self.window.axes):
+                    self._add(Kind.SNIC, fold.condition, points)
+
+    def _add_curves(self, seeds: Seeds) -> list[Curve]:
         curves = self._curves(seeds)
         # These kinds' equations have solutions that are no bifurcations.
         provisos: dict[int, Callable[[Condition, Array], Array]] = {
@@ -84,17 +96,30 @@ class _Diagram:
                 points = sample(self.window, piece)
                 if len(points) > 1:
                     self._add(curve.condition.kind, curve.condition, points)
+        self._add_special_points(curves)
+        return curves
+
+    def _add_special_points(self, curves: list[Curve]) -> None:
+        """Once each, though a double-Hopf point lies on two Hopf curves, which differ there only in omega."""
+        known: list[tuple[Kind, Array]] = []
         for curve in curves:
             for kind, point in curve.special:
-                self._add(kind, curve.condition, point[None])
+                state = self.window.coordinates(self.window.states(curve.condition, point[None]))[0]
+                place = np.concatenate([state, point[-2:] / self.window.zoom])
+                if not any(kind == other and abs(place - there).max() < SAME_POINT for other, there in known):
+                    known.append((kind, place))
+                    self._add(kind, curve.condition, point[None])
 
-    def _add_points(self, seeds: Seeds) -> None:
-        seeds = seeds[np.argsort(seeds.points[:, -2], kind="stable")]
+    def _add_points(self, seeds: Seeds) -> list[Curve]:
+        """Returns each as a curve of one point."""
+        seeds, added = seeds[np.argsort(seeds.points[:, -2], kind="stable")], []
         while len(seeds.points):
             condition, point = Condition(*seeds.conditions[0].tolist()), seeds.points[0]
             if self._is_genuine(seeds):
                 self._add(condition.kind, condition, point[None])
+                added.append(Curve(condition, point[None]))
             seeds = seeds[(seeds.conditions != condition).any(1) | (abs(seeds.points - point).max(1) > 1e-7)]
+        return added
 
     def _curves(self, seeds: Seeds) -> list[Curve]:
         curves: list[Curve] = []
@@ -138,6 +163,14 @@ class _Diagram:
         return not near.all()
 
     def _add(self, kind: int, condition: Condition, points: Array) -> None:
+        if kind == Kind.BORDER_COLLISION:
+            of_attractor = self.survey.attractor_collides(condition, points)
+            if len(points) > 2:  # a curve's ends may lie just where the change becomes too slight to see
+                of_attractor[[0, -1]] = of_attractor[[1, -2]]
+        elif len(points) == 1:
+            of_attractor = self.tracer.other_roots.of_attractor(condition, points, kind)
+        else:
+            points, of_attractor = self.tracer.other_roots.with_changes(condition, points)
         parameters = self.window.parameters(points)
         states = self.window.finder.counters.restored(self.window.states(condition, points), parameters)
         values = parameters[:, [axis.parameter for axis in self.window.axes]]
@@ -149,4 +182,9 @@ class _Diagram:
             l1, omega = 0.0, np.exp(points[:, -3])
         elif kind == Kind.BOGDANOV_TAKENS:
             omega = 0.0
-        self.table.add(kind, values, states, l1, omega, of_attractor=True)
+        elif kind == Kind.ZERO_HOPF:
+            omega = np.exp(points[:, -3])
+        elif kind == Kind.DOUBLE_HOPF:
+            omega = self.tracer.other_roots.higher_frequency(condition, points)
+        period = np.inf if kind == Kind.SNIC else np.nan
+        self.table.add(kind, values, states, l1, omega, period, of_attractor=of_attractor)

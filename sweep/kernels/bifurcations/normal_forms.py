@@ -55,7 +55,7 @@ class Derivatives:
         """The real parts of the eigenvalues, largest first, for each point and squared wavenumber."""
         diffusion = self.evaluate(self.system.diffusion, states, parameters)[:, None, :] * np.eye(self.system.size)
         matrices = self.jacobian(states, parameters)[:, None] - waves[:, None, None] * diffusion[:, None]
-        return -np.sort(-_where_possible(np.linalg.eigvals, matrices.shape[:-1], matrices).real)
+        return -np.sort(-eigenvalues(matrices).real)
 
     def lyapunov_coefficient(
         self, states: Array, parameters: Array, omega: Array, weights: Array | None = None
@@ -95,11 +95,15 @@ class Derivatives:
             )
             terms = p * np.stack([form(q, q, q.conj()), 2 * form(q, mean_shift), form(q.conj(), harmonic)])
             # A further root at 0 or 2 i omega makes a system above singular, though rounding may hide that.
-            still = _where_possible(np.linalg.eigvals, states.shape, matrices[0])
-            doubled = _where_possible(np.linalg.eigvals, states.shape, matrices[2]) if lags else still
+            still = eigenvalues(matrices[0])
+            doubled = eigenvalues(matrices[2]) if lags else still
             clearance = np.minimum(abs(still), abs(doubled - 2 * spin)).min(1) / omega
             l1 = np.where(clearance > 1e-9, terms.sum((0, 2)).real / (2 * omega), np.nan)
             return l1, EPSILON * abs(terms).sum((0, 2)) / (2 * omega)
+
+
+def eigenvalues(matrices: Array) -> Array:
+    return _where_possible(np.linalg.eigvals, matrices.shape[:-1], matrices)
 
 
 def _eigenvector(matrices: Array, near: Array) -> Array:

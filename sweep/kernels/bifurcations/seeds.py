@@ -16,6 +16,7 @@ from sweep.kernels.bifurcations.border_collisions import Borders
 from sweep.kernels.bifurcations.normal_forms import Derivatives
 from sweep.kernels.bifurcations.parameter_plane import Array, Condition, Window
 from sweep.kernels.bifurcations.pitchforks import Crossings
+from sweep.kernels.bifurcations.sliding import rests_on_threshold
 from sweep.kernels.equilibria.listing import CONTINUUM
 
 MOST_EDGES = 5000
@@ -193,12 +194,25 @@ class Survey:
         """Whether the equilibrium at each point vanishes there or changes its stability, by listing both sides."""
         if not len(points):
             return np.zeros(0, bool)
-        sides = points[:, None, None, -2:] + (ASIDE * self.window.zoom)[:, None] * np.array([[-1], [1]])
-        census, own = self._census(sides.reshape(-1, 2)), self.window.states(condition, points).repeat(4, 0)[:, None]
-        near = (abs(census.found["equilibria"] - own) <= SAME * (abs(own) + self.window.widths)).all(2)
+        census, near = self._beside(condition, points)
         # Where a density is nearly zero, an equilibrium may leave the neighbourhood with no change in the whole list.
         local, whole = ((census.labels * counted).sum(1).reshape(-1, 2, 2) for counted in (near, True))
         return ((local[..., 0] != local[..., 1]) & (whole[..., 0] != whole[..., 1])).any(1)
+
+    def attractor_collides(self, condition: Condition, points: Array) -> Array:
+        """Whether a stable state, on the surface or off it, vanishes or loses its stability at a border collision."""
+        census, near = self._beside(condition, points)
+        stable = (census.unstable == 0) & ~(np.asarray(census.found.get("turing_growth", 0)) > 0)
+        counts = (near & stable).sum(1).reshape(-1, 2, 2)
+        states, parameters = self.window.states(condition, points), self.window.parameters(points)
+        sliding = rests_on_threshold(self.derivatives, self.borders.tests, condition.mode, states, parameters)
+        return np.asarray((counts[..., 0] != counts[..., 1]).any(1) | sliding)
+
+    def _beside(self, condition: Condition, points: Array) -> tuple[Census, Array]:
+        """The equilibria to either side of each point in two directions, and which are near to the point's own."""
+        sides = points[:, None, None, -2:] + (ASIDE * self.window.zoom)[:, None] * np.array([[-1], [1]])
+        census, own = self._census(sides.reshape(-1, 2)), self.window.states(condition, points).repeat(4, 0)[:, None]
+        return census, (abs(census.found["equilibria"] - own) <= SAME * (abs(own) + self.window.widths)).all(2)
 
     def _with_pitchforks(
         self, owner: Array, seeds: Seeds, unexplained: Array, changed: dict[str, Array], origins: Array, solve: Solve

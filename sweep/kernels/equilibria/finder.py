@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sweep.flags import EquilibriumKind
 from sweep.kernels.equilibria import formulas
 from sweep.kernels.equilibria.characteristic import workspace
 from sweep.kernels.equilibria.counters import Counters
@@ -16,6 +17,8 @@ from sweep.kernels.equilibria.spectrum import Spectra
 from sweep.model.system import System
 from sweep.native import libraries
 from sweep.native.emit import Formula
+
+_FURTHER_ROOTS = 4  # with delays, at a bifurcation: the two pairs of a double-Hopf point come on top of the others
 
 
 class EquilibriumFinder:
@@ -132,6 +135,24 @@ class EquilibriumFinder:
             raise InterruptedError
         return dict(zip(self.variables, results, strict=True))
 
+    def delayed_roots_at(
+        self, states: NDArray[Any], parameters: NDArray[Any], planes: NDArray[Any], undelayed: NDArray[Any]
+    ) -> NDArray[Any]:
+        """The rightmost roots of known equilibria, one a row, from their eigenvalues without delay. NaN fills a row.
+
+        States and planes have no columns for counters.
+        """
+        roots = np.full((len(states), self.eigenvalues + _FURTHER_ROOTS), complex(np.nan, np.nan))
+        roots[:, : undelayed.shape[1]] = undelayed
+        out = _known(states, parameters, planes, roots)
+        self._find_delayed_roots(out)
+        return out.real[:, 0] + 1j * out.imag[:, 0]
+
+    def turing_growth_at(self, states: NDArray[Any], parameters: NDArray[Any]) -> NDArray[Any]:
+        """Of known equilibria, one a row, without columns for counters."""
+        no_planes = np.zeros((len(states), 0, self.system.size + 1))
+        return self._find_fastest_modes(_known(states, parameters, no_planes, np.zeros(states.shape)))[1][:, 0]
+
     def _find_delayed_roots(self, out: Spectra) -> NDArray[np.bool_]:
         """Returns the cells in which the stability of some equilibrium is undecided."""
         lags = len(self.system.lags)
@@ -143,7 +164,7 @@ class EquilibriumFinder:
             matrix=np.zeros((rows, rows)),
             moments=np.zeros(lags, np.int64),
             estimates=np.zeros((2, rows)),
-            roots=np.zeros((2, self.eigenvalues + 4)),
+            roots=np.zeros((2, out.real.shape[2] + 4)),
         )
         libraries.launch(find_delayed_roots, task)
         return task.doubtful == 1
@@ -159,6 +180,19 @@ class EquilibriumFinder:
         )
         libraries.launch(find_fastest_modes, task)
         return [task.mode, task.growth]
+
+
+def _known(states: NDArray[Any], parameters: NDArray[Any], planes: NDArray[Any], roots: NDArray[Any]) -> Spectra:
+    """A list with one equilibrium in each cell. The kernels ask of its kind only that the slot is not empty."""
+    return Spectra(
+        parameters=np.ascontiguousarray(parameters),
+        planes=np.ascontiguousarray(planes),
+        states=np.ascontiguousarray(states[:, None]),
+        real=roots.real[:, None].copy(),
+        imag=roots.imag[:, None].copy(),
+        kinds=np.full((len(states), 1), EquilibriumKind.SADDLE, np.int8),
+        stop=np.zeros(1, np.int64),
+    )
 
 
 def usable_scale(scale: ArrayLike, size: int) -> NDArray[np.float64]:

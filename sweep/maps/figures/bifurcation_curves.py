@@ -15,7 +15,7 @@ from sweep.maps.bifurcation_points import (
     SUPERCRITICAL,
     Points,
     bifurcation_points,
-    changes_no_stability,
+    without_attractor,
 )
 from sweep.maps.figures.legends import plain
 from sweep.maps.figures.painting import Legend, frame, note, runs
@@ -36,16 +36,20 @@ _STYLES: dict[int, tuple[str, Any, str]] = {
     Kind.CUSP: ("cusp", "none", "^"),
     Kind.BOGDANOV_TAKENS: ("Bogdanov–Takens", "none", "o"),
     Kind.BAUTIN: ("Bautin", "none", "s"),
+    Kind.ZERO_HOPF: ("zero-Hopf", "none", "D"),
+    Kind.DOUBLE_HOPF: ("double Hopf", "none", "P"),
     Kind.CYCLE_FOLD: ("fold of cycles", "-", "d"),
     Kind.PERIOD_DOUBLING: ("period doubling", "-", "^"),
     Kind.NEIMARK_SACKER: ("Neimark–Sacker", "-", "o"),
     Kind.CYCLE_TRANSCRITICAL: ("invasion of a cycle", "-", "s"),
     Kind.HOMOCLINIC: ("homoclinic loop", "-", "*"),
     Kind.HETEROCLINIC: ("heteroclinic connection", "-", "P"),
+    Kind.SNIC: ("fold on a cycle (SNIC)", "-", "v"),
 }
 _MOST_INK = 5  # the length, in sides of the panel, of such curves at full weight
 _HALO = [withStroke(linewidth=2.3, foreground="white", alpha=0.75)]
 _FAINT: dict[str, Any] = {"color": "black", "linewidth": 0.7, "alpha": 0.45}
+_FAINT_MARK: dict[str, Any] = {"alpha": 0.4, "zorder": 4}
 _MARK: dict[str, Any] = {
     "linestyle": "none",
     "color": "black",
@@ -66,32 +70,45 @@ def draw_curves(ax: Axes, results: Results) -> Legend:
     """Curves and their special points over two axes. On one, each point has the mark that a diagram gives it."""
     points = bifurcation_points(results)
     inside = within_limits(ax, points.at)
+    faint = without_attractor(results, points)
     if len(results.axes) == 1:
-        for value in points.at[inside, 0]:
-            ax.axvline(value, color="black", linewidth=0.8, path_effects=_HALO)
-        return mark_points(ax, points, np.full(len(inside), 0.5)) + incomplete_note(results)
+        for value, is_faint in zip(points.at[inside, 0], faint[inside], strict=True):
+            ax.axvline(value, **_FAINT if is_faint else {"color": "black", "linewidth": 0.8, "path_effects": _HALO})
+        return mark_points(ax, results, points, np.full(len(inside), 0.5)) + incomplete_note(results)
     legend: Legend = []
-    faint, weight = changes_no_stability(results, points), _weight_of_cycles(ax, points, inside)
+    weight, any_faint = _weight_of_cycles(ax, points, inside), False
+    # A chord is faint if either of its ends is, since a curve has a point just where it ceases to be bold.
+    faint_onward = faint | np.append(faint[1:] & (np.diff(points.curve) == 0) & (points.curve[1:] >= 0), False)
     for code, (words, dashes, marker) in _STYLES.items():
         chosen = points.style == code
         if not (chosen & inside).any() or (code == Kind.HOPF and _only_at_ends(points)):
             continue
         style: dict[str, Any] = {"color": "black", "linewidth": 1.2, "linestyle": dashes}
-        if code in OF_CYCLES:
+        bold_look: dict[str, Any] = {"path_effects": _HALO}
+        faint_look = _FAINT
+        if code == Kind.SNIC:  # it lies on a fold's curve, where a thin line would be lost
+            style["linewidth"], bold_look, faint_look = 2.4, {}, _FAINT | {"linewidth": 1.6}
+        elif code in OF_CYCLES:
             style |= {"linewidth": 0.8 * weight, "marker": marker, "markeredgewidth": 0}
             style["markersize"] = _size(marker, 3.6 * weight**0.5)
-            ax.plot(*_joined(points, chosen).T, scalex=False, scaley=False, **style, markevery=(0.05, 0.1))
+            bold_look = {"markevery": (0.05, 0.1)}
+            faint_look = bold_look | _FAINT_MARK | {"zorder": 2}
         elif dashes == "none":
-            style = {**_MARK, "marker": marker}
-            ax.plot(*points.at[chosen & inside].T, scalex=False, scaley=False, **style)
-        else:
-            for part, look in (chosen & ~faint, {"path_effects": _HALO}), (chosen & faint, _FAINT):
-                if part.any():
-                    ax.plot(*_joined(points, part).T, scalex=False, scaley=False, **style | look)
+            style, bold_look, faint_look = {**_MARK, "marker": marker}, {}, _FAINT_MARK | {"markersize": 4.5}
+        for part, look in (chosen & ~faint_onward, bold_look), (chosen & faint_onward, faint_look):
+            if part.any():
+                at = points.at[part & inside] if dashes == "none" else _joined(points, part)
+                ax.plot(*at.T, scalex=False, scaley=False, **style | look)
+        any_faint |= bool((chosen & faint & inside).any())
         legend.append(Line2D([], [], label=words, **style))
-    if (faint & inside).any():
-        legend.append(Line2D([], [], label="faint: of an unstable equilibrium", **_FAINT))
+    if any_faint:
+        legend.append(Line2D([], [], label=_faint_label(points, faint & inside), **_FAINT))
     return legend + _cut_ends(ax, results) + incomplete_note(results)
+
+
+def _faint_label(points: Points, faint: np.ndarray) -> str:
+    of_cycles = np.isin(points.style[faint], OF_CYCLES).any()
+    return "faint: of no attractor" if of_cycles else "faint: of an unstable equilibrium"
 
 
 def _weight_of_cycles(ax: Axes, points: Points, inside: np.ndarray) -> float:
@@ -110,17 +127,24 @@ def _cut_ends(ax: Axes, results: Results) -> Legend:
     return list(ax.plot(*at[inside].T, scalex=False, scaley=False, **look))
 
 
-def mark_points(ax: Axes, points: Points, heights: np.ndarray) -> Legend:
+def mark_points(ax: Axes, results: Results, points: Points, heights: np.ndarray) -> Legend:
     """Mark the points of one axis on a bifurcation diagram."""
     legend: Legend = []
     inside = within_limits(ax, points.at if ax.get_autoscaley_on() else np.column_stack([points.at, heights]))
+    faint = without_attractor(results, points)
     for code, (words, _, marker) in _STYLES.items():
         if (chosen := (points.style == code) & inside).any():
             look: dict[str, Any] = _MARK | {"marker": marker, "label": words}
             if code in OF_CYCLES:
                 look |= {"markerfacecolor": "black", "markeredgecolor": "white", "markeredgewidth": 0.6}
                 look["markersize"] = _size(marker, 6.5)
-            legend += ax.plot(points.at[chosen, 0], heights[chosen], scalex=False, **look)
+            for part, shade in (chosen & ~faint, {}), (chosen & faint, _FAINT_MARK):
+                if part.any():
+                    ax.plot(points.at[part, 0], heights[part], scalex=False, **look | shade)
+            legend.append(Line2D([], [], **look))
+    if (faint & inside).any():
+        look = _MARK | _FAINT_MARK | {"marker": "o", "label": _faint_label(points, faint & inside)}
+        legend.append(Line2D([], [], **look))
     return legend
 
 

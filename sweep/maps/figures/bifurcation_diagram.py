@@ -83,7 +83,7 @@ def finish_diagram(
         return legend
     points = bifurcation_points(results)
     heights = point_heights(results, points, place, before_event)
-    return legend + mark_points(ax, points, heights) + incomplete_note(results)
+    return legend + mark_points(ax, results, points, heights) + incomplete_note(results)
 
 
 def _tally(ax: Axes, results: Results, edges: np.ndarray, place: int) -> Legend:
