@@ -126,3 +126,19 @@ def test_a_forced_store_of_format_1_resumes_from_a_job_that_now_gives_curves(tmp
     with pytest.warns(sweep.InputWarning, match="store format 1"):
         after = sweep.run(job, out=tmp_path / "old.zarr", progress=False)
     np.testing.assert_allclose(after.attractor_mean[:, 0, 0], after.r.clip(min=0), atol=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["delay_map", "turing_pattern", "pulse_harvest", "harvest_risk", "food_web"])
+def test_format_2_with_delays_space_events_noise_or_indices_draws_exports_and_resumes(name, tmp_path):
+    """Each is the job of that name in jobs/, on a small grid."""
+    shutil.unpack_archive(Path(__file__).with_name("format_2_kinds.zip"), tmp_path)
+    store = tmp_path / f"{name}.zarr"
+    before = sweep.open(store).load()
+    xr.testing.assert_equal(before, xr.open_zarr(store))
+    assert sweep.maps.save(before, tmp_path / "a.png").exists()
+    with xr.open_dataset(*export(before, tmp_path / "a.nc")) as exported:
+        np.testing.assert_array_equal(exported.regime, before.regime)
+    (store / "sweep-ledger/finished/0").unlink()
+    assert read_status(folder_at(store)).cells_done < before.regime.size
+    np.testing.assert_array_equal(sweep.run(store, progress=False).regime, before.regime)
