@@ -1,4 +1,9 @@
-"""Classic two-parameter diagrams, whose curves of cycles and connections are judged by independent shooting."""
+"""Classic two-parameter diagrams, whose curves of cycles and connections are judged by independent shooting.
+
+A curve is false if, at one of five points, no such bifurcation lies within 1e-5 of the window (verdicts.py). It is
+missing if a window lacks a known point (scan.py), or a stretch of an attractor's curve that another window has
+(judge.py). The judge abstains on canards, and on connections outside the plane. auto.py times AUTO-07p on the curves.
+"""
 
 from collections import Counter
 from collections.abc import Sequence

@@ -12,8 +12,10 @@ from benchmarks.diagrams.cycles import Cycle, Line
 from benchmarks.diagrams.flow import ABSENT, Flow, present
 
 MOST_TURNS = 8
-MOST_STEPS = 300
-LONGEST_STEP = 0.03
+MOST_STEPS = 250
+LONGEST_STEP = 0.04
+# sweep does not promise periodic windows that are narrower than this share of an axis, nor therefore their doublings.
+NARROWEST_WINDOW = 0.01
 
 
 class Start(NamedTuple):
@@ -30,10 +32,11 @@ def bifurcations_on(flow: Flow, line: Line) -> list[tuple[str, Cycle]]:
         waiting = [] if any(_lies_on(_summary(first.cycle), branch) for branch in followed) else [first]
         while waiting:
             start = waiting.pop()
+            least_width = NARROWEST_WINDOW if start is first and not flow.planar else 0
             for direction in start.directions:
                 branch = list(_follow(start.cycle, direction))
                 followed.append(np.array([_summary(cycle) for cycle, _ in branch]))
-                for kind, cycle in _critical_cycles(branch):
+                for kind, cycle in _critical_cycles(branch, least_width):
                     if any(kind == other and _is_same(cycle, known) for other, known in found):
                         continue
                     found.append((kind, cycle))
@@ -67,7 +70,7 @@ def _follow(cycle: Cycle, direction: np.ndarray) -> Iterator[tuple[Cycle, np.nda
     for _ in range(MOST_STEPS):
         after = cycle.moved(step * direction).closed(direction)
         if after is None or after.tangent_along(direction) @ (direction / cycle.units**2) < 0.9:
-            if (step := step / 2) < 1e-4:
+            if (step := step / 3) < 3e-4:
                 return
             continue
         # Through a Hopf point or a doubling, the branch would only come back on itself.
@@ -78,6 +81,9 @@ def _follow(cycle: Cycle, direction: np.ndarray) -> Iterator[tuple[Cycle, np.nda
         cycle, direction, step = after, after.tangent_along(direction), min(1.5 * step, LONGEST_STEP)
         yield cycle, direction
         if not 0 < cycle.place < 1 or cycle.period > longest_period:
+            return
+        # A branch that is this unstable regains stability, if ever, only in narrow windows of chaos.
+        if not cycle.flow.planar and abs(cycle.multipliers).max() > 300:
             return
 
 
@@ -90,13 +96,27 @@ def _shapes(cycle: Cycle) -> list[np.ndarray]:
     return shapes
 
 
-def _critical_cycles(branch: list[tuple[Cycle, np.ndarray]]) -> Iterator[tuple[str, Cycle]]:
-    for (before, heading), (after, next_heading) in itertools.pairwise(branch):
+def _stable_widths(branch: list[Cycle]) -> list[float]:
+    """For each cycle, the width on the line of the stable stretch that it is in; -1 if it is unstable."""
+    widths = []
+    for stable, group in itertools.groupby(branch, key=lambda cycle: cycle.growth.max() < 1e-6):
+        places = [cycle.place for cycle in group]
+        widths += [np.ptp(places) if stable else -1] * len(places)
+    return widths
+
+
+def _critical_cycles(branch: list[tuple[Cycle, np.ndarray]], least_width: float) -> Iterator[tuple[str, Cycle]]:
+    """Those at the ends of stable stretches of at least this width."""
+    widths = _stable_widths([cycle for cycle, _ in branch])
+    for i, ((before, heading), (after, next_heading)) in enumerate(itertools.pairwise(branch)):
+        if max(widths[i : i + 2]) < least_width:
+            continue
         for kind in cycles.KINDS:
-            # A multiplier of 1 at which the branch does not turn is a crossing of branches, or rounding.
-            if before.test(kind) * after.test(kind) >= 0 or (
-                kind == "cycle_fold" and heading[-1] * next_heading[-1] > 0
-            ):
+            if before.test(kind) * after.test(kind) >= 0:
+                continue
+            # A multiplier of 1 at which the branch does not turn is a crossing of branches. The plane has none of
+            # those, and there a canard's branch turns by less than rounding.
+            if kind == "cycle_fold" and not before.flow.planar and heading[-1] * next_heading[-1] > 0:
                 continue
             cycle = _bisect(before, after, heading, kind)
             if cycle and cycle.is_of_attractor(kind) and not cycle.repeats(within=1e-3):
@@ -104,7 +124,7 @@ def _critical_cycles(branch: list[tuple[Cycle, np.ndarray]]) -> Iterator[tuple[s
 
 
 def _bisect(before: Cycle, after: Cycle, heading: np.ndarray, kind: str) -> Cycle | None:
-    for _ in range(8):
+    for _ in range(12 if before.flow.planar else 3):
         nodes = (after.nodes - before.nodes)[:, before.kept]
         chord = np.append(nodes, [np.log(after.period / before.period), after.place - before.place])
         if (middle := before.moved(chord / 2).closed(heading)) is None:
@@ -115,8 +135,10 @@ def _bisect(before: Cycle, after: Cycle, heading: np.ndarray, kind: str) -> Cycl
 
 def _doubled(cycle: Cycle, turns: int) -> list[Start]:
     """The start of the branch of twice the period, along the eigenvector of the multiplier -1."""
-    mesh = np.append(cycle.mesh[:-1], 1 + cycle.mesh) / 2
-    twice = replace(cycle, mesh=mesh, nodes=np.tile(cycle.nodes, (2, 1)), period=2 * cycle.period)
+    every = 2 if len(cycle.nodes) > cycles.SEGMENTS else 1  # so that the dense Jacobian stays small
+    shares, nodes = cycle.mesh[:-1:every], cycle.nodes[::every]
+    mesh = np.concatenate([shares, 1 + shares, [2]]) / 2
+    twice = replace(cycle, mesh=mesh, nodes=np.tile(nodes, (2, 1)), period=2 * cycle.period)
     halves = np.linalg.svd(twice.equations[1])[2][-2:, :-2].reshape(2, 2, -1)
     difference = max(halves[:, 0] - halves[:, 1], key=np.linalg.norm)
     return _branching_off(twice, np.concatenate([difference, -difference, [0, 0]]), 2 * turns)
@@ -138,7 +160,7 @@ def _hopf_starts(flow: Flow, line: Line) -> Iterator[Start]:
         best = np.where(values.imag > 0, values.real, -np.inf).argmax()
         return (values[best] if values[best].imag > 0 else np.nan), vectors[:, best]
 
-    for left, right in itertools.pairwise(np.linspace(0, 1, 201)):
+    for left, right in itertools.pairwise(np.linspace(0, 1, 101)):
         for u in flow.equilibria(line.at(left)):
             low, high, growth = left, right, leading(u, left)[0].real
             if not any(leading(v, right)[0].real * growth < 0 for v in flow.equilibria(line.at(right), [u])):
@@ -158,13 +180,16 @@ def _hopf_starts(flow: Flow, line: Line) -> Iterator[Start]:
 
 def _attractor_starts(flow: Flow, line: Line) -> Iterator[Start]:
     """The cycles of up to 3 periods of the forcing, or with one peak of the last species, that orbits settle on."""
-    for place, face, start in itertools.product(np.linspace(0.02, 0.98, 17), flow.faces, flow.starts(4)):
+    faces = [face for face in flow.faces if flow.forcing or face.sum() > 1]
+    # In the plane nearly every branch begins at a Hopf point, so few starts are needed.
+    places, starts = np.linspace(0.02, 0.98, 5 if flow.planar else 13), flow.starts(2 if flow.planar else 3)
+    for place, face, start in itertools.product(places, faces, starts):
         p, u, last = line.at(place), np.where(face, start, ABSENT), np.flatnonzero(face)[-1]
         if flow.forcing:
             u = flow.path(u, p, 0, 300 * flow.forcing, steps=100_000, tolerance=1e-8).values[-1]
             returns = [(turns, turns * flow.forcing) for turns in (1, 2, 3)]
         else:
-            path = flow.path(u, p, 0, 1e5, steps=6000, turns=400, tolerance=1e-8)
+            path = flow.path(u, p, 0, 1e5, steps=4000, turns=300, tolerance=1e-8)
             peaks = np.flatnonzero((path.rates[:-1, last] > 1e-6) & (path.rates[1:, last] < -1e-6))[-2:]
             if len(peaks) < 2:
                 continue

@@ -63,7 +63,7 @@ def _eigenvalues(flow: Flow, u: np.ndarray, p: np.ndarray) -> np.ndarray:
     return np.where(present(u), flow.jacobian(u, p).diagonal(), flow.path(u, p, 0, 0, steps=1).rates[0])
 
 
-def _first_points(flow: Flow, u: np.ndarray, p: np.ndarray) -> list[tuple[float, int, np.ndarray]]:
+def first_points(flow: Flow, u: np.ndarray, p: np.ndarray) -> list[tuple[float, int, np.ndarray]]:
     """The eigenvalue, side and first point of each branch that does not lie along an axis."""
     kept = present(u)
     if not kept.all():
@@ -96,7 +96,7 @@ def gaps(flow: Flow, p: np.ndarray, guesses: list[np.ndarray] | None = None) -> 
     leaving, arriving, faces = {}, {}, []
     for saddle in saddles(flow, p, guesses):
         face = tuple(present(saddle))
-        for rate, side, start in _first_points(flow, saddle, p):
+        for rate, side, start in first_points(flow, saddle, p):
             branches = leaving if rate > 0 else arriving
             branches[Branch(face, faces.count(face), side)] = _extremes(flow, p, saddle, start, rate)
         faces.append(face)

@@ -45,7 +45,7 @@ class Curve:
     def passes(self, at: np.ndarray, period: float, window: Window) -> bool:
         """Whether the point is on the curve, allowing for the bend that a chord cuts off.
 
-        The period must be near too, since the curves of a cascade lie closer together than that allowance.
+        A doubling's period must be near too, since the curves of a cascade lie closer together than that allowance.
         """
         points, periods = (self.at - at) / window.width, self.periods
         if len(points) < 2:
@@ -54,7 +54,7 @@ class Curve:
         lengths = np.linalg.norm(chords, axis=1)
         shares = np.clip(-(points[:-1] * chords).sum(axis=1) / (lengths**2 + 1e-300), 0, 1)
         near = np.linalg.norm(points[:-1] + shares[:, None] * chords, axis=1) < 1e-3 + 0.05 * lengths
-        if self.kind in cycles.KINDS:
+        if self.kind == "period_doubling":
             near &= np.minimum(periods[:-1], periods[1:]) < 1.2 * period
             near &= np.maximum(periods[:-1], periods[1:]) > period / 1.2
         return bool(near.any())

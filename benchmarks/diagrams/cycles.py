@@ -2,7 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -94,7 +94,7 @@ class Cycle:
             gaps, jacobian = cycle.equations
             if not np.isfinite(jacobian).all():
                 return None
-            if abs(gaps).max() < 1e-10 * self.units.max():
+            if abs(gaps).max() < 100 * self.flow.tolerance * self.units.max():
                 return cycle
             border = (cycle.tangent if normal is None else normal) / self.units**2
             try:
@@ -116,12 +116,17 @@ class Cycle:
         if not self.flow.forcing:
             across = np.linalg.qr(rates[:, self.kept, None], mode="complete")[0][:, :, 1:]
             matrices = across.transpose(0, 2, 1) @ matrices @ np.roll(across, 1, axis=0)
-        return np.linalg.eigvals(np.linalg.multi_dot(list(matrices[::-1])))
+        return np.linalg.eigvals(reduce(np.matmul, matrices[::-1]))
 
     @property
     def invasions(self) -> np.ndarray:
         """The logarithm of each absent species' growth over a period."""
         return (self.segments[0] - self.nodes)[:, ~self.kept].sum(axis=0)
+
+    @property
+    def growth(self) -> np.ndarray:
+        """The logarithm of each multiplier's size, with those of the absent species."""
+        return np.append(np.log(abs(self.multipliers) + 1e-300), self.invasions)
 
     def test(self, kind: str) -> float:
         """A function that changes sign at this kind of bifurcation."""
@@ -141,8 +146,7 @@ class Cycle:
 
     def is_of_attractor(self, kind: str) -> bool:
         """Whether every direction but the critical one attracts."""
-        growth = np.append(np.log(abs(self.multipliers) + 1e-300), self.invasions)
-        return (growth > -1e-3).sum() == (2 if kind == "neimark_sacker" else 1) and growth.max() < 1e-3
+        return (self.growth > -1e-3).sum() == (2 if kind == "neimark_sacker" else 1) and self.growth.max() < 1e-3
 
     def repeats(self, within: float) -> bool:
         """Whether it is an equilibrium, or a shorter cycle gone round twice."""
@@ -163,7 +167,7 @@ def guess_through(flow: Flow, line: Line, u: np.ndarray, period: float, place: f
     best = forwards if forwards.times[-1] == period else backwards
     if abs(best.times[-1] - best.times[0]) < period:
         return None, np.inf
-    count = max(SEGMENTS, min(4 * SEGMENTS, len(best.times) // 25))
+    count = max(SEGMENTS, min(3 * SEGMENTS, len(best.times) // 40))
     times = np.interp(np.linspace(0, len(best.times) - 1, count + 1), np.arange(len(best.times)), np.sort(best.times))
     ahead, behind = np.full((2, count + 1, flow.size), np.nan)
     for path, values in (forwards, ahead), (backwards, behind):
@@ -179,7 +183,7 @@ def critical_near(cycle: Cycle, kind: str, first_step: float = 1e-5) -> Cycle | 
     """The nearby cycle of the same branch at which the kind's test is zero, by the secant method."""
     direction, step = cycle.tangent, first_step
     for _ in range(15):
-        if abs(cycle.test(kind)) < 1e-8:
+        if abs(cycle.test(kind)) < 1e4 * cycle.flow.tolerance:
             break
         direction = cycle.tangent_along(direction)
         after = cycle.moved(step * direction).closed(direction)

@@ -14,7 +14,6 @@ from benchmarks.diagrams.jobs import Diagram
 
 # The logarithm that stands for an absent species. It is so low that no invasion lifts it into view.
 ABSENT = -1e5
-TOLERANCE = 1e-12
 
 
 def present(u: np.ndarray) -> np.ndarray:
@@ -33,7 +32,8 @@ class Path:
 class Flow:
     """Coordinates, called u, are the species if signed and else their logarithms. Settled species are left out."""
 
-    def __init__(self, diagram: Diagram) -> None:
+    def __init__(self, diagram: Diagram, tolerance: float = 1e-12) -> None:
+        self.tolerance = tolerance
         species = [name for name in diagram.equations if name not in diagram.settled]
         self.columns = [list(diagram.equations).index(name) for name in species]
         self.size, self.logs, self.forcing = len(species), not diagram.signed, diagram.forcing
@@ -49,6 +49,8 @@ class Flow:
         exec("\n    ".join(lines), names)
         self._python_model = names["model"]
         self._model = numba.cfunc(integrator.MODEL, error_model="numpy")(names["model"])
+        # Without this hint numba works out the function's type at every call, which takes longer than a short orbit.
+        self._model._numba_type_ = numba.typeof(self._model)
 
         low, high = np.array([diagram.starts[name] for name in species], float).T
         self._box = (np.log(low), np.log(high)) if self.logs else (low, high)
@@ -83,9 +85,9 @@ class Flow:
         end: float,
         steps: int = 20_000,
         turns: int = 10**9,
-        tolerance: float = TOLERANCE,
+        tolerance: float | None = None,
     ) -> Path:
-        arguments = (np.ascontiguousarray(u), p, float(begin), float(end), tolerance, steps, turns)
+        arguments = (np.ascontiguousarray(u), p, float(begin), float(end), tolerance or self.tolerance, steps, turns)
         return Path(*integrator.integrate(self._model, self.logs, self.size, *arguments))
 
     def at(self, path: Path, p: np.ndarray, time: float) -> Path:

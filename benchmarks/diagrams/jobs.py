@@ -18,6 +18,10 @@ class Diagram:
     forcing: float = 0  # the period
     settled: dict[str, float] = field(default_factory=dict)  # species that go to these values whatever the others do
 
+    @property
+    def allows_chaos(self) -> bool:
+        return len(self.equations) - len(self.settled) + bool(self.forcing) > 2
+
     def grid(self, window: str) -> dict[str, Axis]:
         return {name: axes[WINDOWS.index(window)] for name, axes in self.axes.items()}
 
@@ -44,6 +48,14 @@ DIAGRAMS = {
             "c": ((0.002, 0.3, 31), (0.001, 0.35, 4), (0.08, 0.24, 17)),
         },
     ),
+    "bazykin_canard": Diagram(
+        {"x": "x - x*y/(1 + a*x) - 0.01*x^2", "y": "-y + x*y/(1 + a*x) - c*y^2"},
+        {"x": (0.1, 100), "y": (0.1, 30)},
+        {
+            "a": ((0.85, 0.98, 14), (0.8, 1, 3), (0.9, 0.95, 11)),
+            "c": ((0.0005, 0.003, 11), (0.0002, 0.004, 4), (0.0015, 0.0025, 5)),
+        },
+    ),
     "holling4": Diagram(
         {"x": "x*(1 - x/K) - x*y/(x^2 - 0.5*x + 1)", "y": "y*(x/(x^2 - 0.5*x + 1) - d)"},
         {"x": (0.05, 4), "y": (0.02, 2)},
@@ -57,7 +69,7 @@ DIAGRAMS = {
     "holling_tanner": Diagram(
         {"x": "x*(1 - x) - q*x*y/(0.05 + x)", "y": "s*y*(1 - y/x)"},
         {"x": (0.02, 1), "y": (0.02, 1)},
-        {"q": ((0.5, 3, 26), (0.4, 4, 4), (0.7, 1.6, 19)), "s": ((0.02, 0.6, 30), (0.01, 0.7, 5), (0.1, 0.55, 16))},
+        {"q": ((0.5, 3, 26), (0.4, 4, 4), (1.5, 2.8, 14)), "s": ((0.02, 0.6, 30), (0.01, 0.7, 5), (0.3, 0.5, 11))},
     ),
     "allee": Diagram(
         {"x": "x*((x - a)*(1 - x) - y)", "y": "y*(x - m)"},

@@ -76,7 +76,7 @@ class Judge:
 
     def _is_required(self, curve: Curve, window: Window) -> bool:
         """Chaos has endless periodic windows, so where it can occur only curves with a known point are required."""
-        if len(self.diagram.equations) - len(self.diagram.settled) + bool(self.diagram.forcing) < 3:
+        if not self.diagram.allows_chaos:
             return True
         return any(kind == curve.kind and curve.passes(at, period, window) for kind, at, period in self.known)
 

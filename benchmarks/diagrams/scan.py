@@ -2,7 +2,9 @@
 
 The scan runs along lines across the coarse and the close window. On each line it follows the branches of cycles from
 Hopf points and from simple attractors, and their doublings up to 8 turns. It keeps the bifurcations at which the cycle
-is otherwise stable. In the plane it also finds where the split of two manifolds is zero, if that closes a loop.
+is otherwise stable, except in narrow periodic windows.
+In the plane it also finds where the split of two manifolds is zero, if that closes a loop.
+A diagram takes up to two minutes. Most of the stored points come from a thinner scan, with `--every`.
 """
 
 import argparse
@@ -17,7 +19,8 @@ from benchmarks.diagrams.flow import Flow
 from benchmarks.diagrams.jobs import DIAGRAMS, Diagram
 from benchmarks.diagrams.reference import Known
 
-# The lines lie at these shares of a window, which are on none of its grid lines.
+# The lines lie at these shares of a window, which are on none of its grid lines. A diagram that allows chaos
+# has many more branches, and gets every second line.
 SHARES = {"coarse": (0.043, 0.21, 0.39, 0.61, 0.87), "close": (0.13, 0.47, 0.83)}
 
 
@@ -27,7 +30,7 @@ def lines(diagram: Diagram) -> Iterator[Line]:
     for window, shares in SHARES.items():
         for fixed, (start, stop, _) in enumerate(diagram.grid(window).values()):
             is_fixed = np.arange(2) == fixed
-            for share in shares:
+            for share in shares[:: 2 if diagram.allows_chaos else 1]:
                 yield Line(np.where(is_fixed, start + share * (stop - start), low), np.where(is_fixed, 0, high - low))
 
 
@@ -43,9 +46,9 @@ def loops_on(flow: Flow, line: Line) -> list[Known]:
     return list(found.values())
 
 
-def scan(diagram: Diagram) -> list[Known]:
-    flow, found = Flow(diagram), []
-    for line in lines(diagram):
+def scan(diagram: Diagram, every: int) -> list[Known]:
+    flow, found = Flow(diagram, tolerance=1e-9 if diagram.allows_chaos else 1e-11), []
+    for line in list(lines(diagram))[every // 2 :: every]:
         found += [
             Known(kind, line.at(cycle.place), cycle.period) for kind, cycle in branches.bifurcations_on(flow, line)
         ]
@@ -56,9 +59,11 @@ def scan(diagram: Diagram) -> list[Known]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.diagrams.scan", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help="the diagrams (default: all)")
-    names = parser.parse_args().names
+    parser.add_argument("--every", type=int, choices=(1, 2, 3), default=1, help="take only every so many lines")
+    arguments = parser.parse_args()
+    names = arguments.names
     if unknown := set(names) - set(DIAGRAMS):
         parser.error(f"no diagram is called {min(unknown)!r}. Choose from {', '.join(DIAGRAMS)}.")
     for name in names or DIAGRAMS:
-        reference.save(name, points := scan(DIAGRAMS[name]))
+        reference.save(name, points := scan(DIAGRAMS[name], arguments.every))
         print(f"{name}: {len(points)} points", flush=True)

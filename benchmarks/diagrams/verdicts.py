@@ -73,6 +73,12 @@ def of_connection(flow: Flow, line: Line, kind: str, state: np.ndarray) -> Verdi
             jumps = True
     if jumps:
         return Verdict("abstained", "the split changes sign, but too steeply to tell a zero from a jump")
+    # Beside a canard the split falls towards zero and the manifold escapes within a rounding error of the parameters.
+    for near, far in (gaps_at(DISTANCE), gaps_at(-DISTANCE)), (gaps_at(-DISTANCE), gaps_at(DISTANCE)):
+        for meeting, gap in gaps_at(0).items():
+            escapes = meeting.kind == kind and meeting in near and meeting not in far
+            if escapes and abs(gap).max() < 0.7 * abs(near[meeting]).max():
+                return Verdict("abstained", "the split falls steeply, but a manifold escapes before its sign changes")
     least = min((abs(gap).max() for meeting, gap in gaps_at(0).items() if meeting.kind == kind), default=np.inf)
     if least < 1e-9:
         return Verdict("abstained", "the split is within rounding of zero on both sides")
