@@ -11,7 +11,7 @@ from benchmarks.diagrams import cycles
 from benchmarks.diagrams.cycles import Cycle, Line
 from benchmarks.diagrams.flow import ABSENT, Flow, present
 
-MOST_TURNS = 8
+MOST_TURNS = 4  # A cycle of four turns ends in the third doubling, the last that sweep promises.
 MOST_STEPS = 250
 LONGEST_STEP = 0.04
 # sweep does not promise periodic windows that are narrower than this share of an axis, nor therefore their doublings.

@@ -1,5 +1,6 @@
 """The faults of a diagram's drawings: curves that are false, missing or cut short."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
@@ -106,7 +107,8 @@ class Judge:
             if drawing.window.holds(at) and not drawing.has(kind, at, period):
                 lacking[kind].append(self._place(at) + _period(period))
         for kind, places in lacking.items():
-            score.missing.append(f"{drawing.window.name}: {kind} at the known points {'; '.join(places)}")
+            examples = "; ".join(places[:: math.ceil(len(places) / 8)])
+            score.missing.append(f"{drawing.window.name}: {kind} at {len(places)} known points, such as {examples}")
 
     def _place(self, at: np.ndarray) -> str:
         return ", ".join(f"{axis} = {value:.7g}" for axis, value in zip(self.axes, at, strict=True))

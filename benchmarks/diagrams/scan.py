@@ -1,10 +1,10 @@
 """Compute the known points without sweep: `python -m benchmarks.diagrams.scan [NAME...]` rewrites them.
 
 The scan runs along lines across the coarse and the close window. On each line it follows the branches of cycles from
-Hopf points and from simple attractors, and their doublings up to 8 turns. It keeps the bifurcations at which the cycle
+Hopf points and from simple attractors, and their first three doublings. It keeps the bifurcations at which the cycle
 is otherwise stable, except in narrow periodic windows.
 In the plane it also finds where the split of two manifolds is zero, if that closes a loop.
-A diagram takes up to two minutes. Most of the stored points come from a thinner scan, with `--every`.
+A diagram takes up to two minutes. The points of most planar diagrams come from a scan with `--every 2`.
 """
 
 import argparse
