@@ -119,7 +119,9 @@ def _critical_cycles(branch: list[tuple[Cycle, np.ndarray]], least_width: float)
             if kind == "cycle_fold" and not before.flow.planar and heading[-1] * next_heading[-1] > 0:
                 continue
             cycle = _bisect(before, after, heading, kind)
-            if cycle and cycle.is_of_attractor(kind) and not cycle.repeats(within=1e-3):
+            # Beside a Hopf point the multiplier is 1 to within rounding, which would pass for a fold.
+            least_size = 0.03 if kind == "cycle_fold" else 1e-3
+            if cycle and cycle.is_of_attractor(kind) and not cycle.repeats(within=least_size):
                 yield kind, cycle
 
 

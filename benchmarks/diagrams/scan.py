@@ -4,7 +4,7 @@ The scan runs along lines across the coarse and the close window. On each line i
 Hopf points and from simple attractors, and their first three doublings. It keeps the bifurcations at which the cycle
 is otherwise stable, except in narrow periodic windows.
 In the plane it also finds where the split of two manifolds is zero, if that closes a loop.
-A diagram takes up to two minutes. The points of most planar diagrams come from a scan with `--every 2`.
+A diagram takes up to two minutes. Many of the stored points come from thinner scans, with `--every`.
 """
 
 import argparse

@@ -80,6 +80,8 @@ def of_connection(flow: Flow, line: Line, kind: str, state: np.ndarray) -> Verdi
             if escapes and abs(gap).max() < 0.7 * abs(near[meeting]).max():
                 return Verdict("abstained", "the split falls steeply, but a manifold escapes before its sign changes")
     least = min((abs(gap).max() for meeting, gap in gaps_at(0).items() if meeting.kind == kind), default=np.inf)
+    if least == np.inf and any(meeting.kind == kind for end in (-DISTANCE, DISTANCE) for meeting in gaps_at(end)):
+        return Verdict("abstained", "a manifold begins to escape just here, so the split has only one side")
     if least < 1e-9:
         return Verdict("abstained", "the split is within rounding of zero on both sides")
     if min(connections.slowness(flow, saddle, line.origin) for saddle in saddles) < 1e-3 and least == np.inf:
