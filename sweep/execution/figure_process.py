@@ -5,7 +5,6 @@ while the run starts and computes, and whatever goes wrong in it cannot harm the
 """
 
 import gc
-import io
 import json
 import os
 import subprocess
@@ -44,19 +43,6 @@ class Draughtsman:
         self._messages.close()
 
 
-def _warm_up() -> None:
-    """Import the drawing code, and what its libraries load on first use, while there is nothing to draw yet."""
-    import xarray as xr
-    from matplotlib.figure import Figure
-
-    import sweep.maps.figures.page_layout  # noqa: F401
-
-    xr.Dataset({"regime": ("x", [0, 1])}, {"x": [0.0, 1.0]}).isel(x=0).compute()
-    figure = Figure(figsize=(1, 1))
-    figure.text(0, 0, "Regime")
-    figure.savefig(io.BytesIO(), format="png")
-
-
 def _serve() -> None:
     os.environ["MPLBACKEND"] = "agg"
     gc.disable()  # collections would slow the imports, and the process is short-lived
@@ -64,10 +50,10 @@ def _serve() -> None:
     # None in this table is Python's way to say that a module is absent, and saves a third of a second.
     sys.modules["dask.array"] = None  # type: ignore[assignment]
     from sweep.errors import InputError
-    from sweep.maps.figures.drawing import save
+    from sweep.maps.figures.drawing import save, warm_up
     from sweep.store.reading import open_store
 
-    _warm_up()
+    warm_up()
     request = sys.stdin.readline()  # empty if the run died
     if request:
         store, path = json.loads(request)

@@ -118,3 +118,16 @@ def write_panels(panels: "Sequence[Panel]", target: Path) -> None:
             figure.savefig(image, format=kind, dpi=_PRINT_DOTS_PER_INCH)
     with replacing(target) as draft:
         draft.write_bytes(image.getvalue())
+
+
+def warm_up() -> None:
+    """Import the drawing code, and what its libraries load on first use, while there is nothing to draw yet."""
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    import sweep.maps.figures.page_layout  # noqa: F401
+
+    xr.Dataset({"regime": ("x", [0, 1])}, {"x": [0.0, 1.0]}).isel(x=0).compute()
+    figure = Figure(figsize=(1, 1))
+    figure.text(0, 0, "Regime")
+    figure.savefig(io.BytesIO(), format="png")
