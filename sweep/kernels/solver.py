@@ -38,6 +38,7 @@ from sweep.structure.ranges import distinct_starts
 _LARGEST_SAMPLE = 1e130  # past this a trajectory has diverged
 _LAST_STATUS = 5  # that of events that pile up: trajectories have no code for an unlisted attractor, so it moves up
 _SCOUTING = 32  # members, at most, that are run to find where curves are
+_SCOUTING_STEPS = 20_000  # for each of those that looks for a cycle, since deciding chaos would take far more
 _LISTED = 1e-9  # a resting state this near to a listed equilibrium is that one; any other is polished to see
 
 
@@ -186,8 +187,8 @@ class Solver:
         values = np.array(list(self.job.parameters.values()))
         job, stop = self.job, np.zeros(1, np.int64) if stop is None else stop
 
-        def attractors(parameters: np.ndarray, leads: np.ndarray | None = None) -> Arrays:
-            return self.solve_points(
+        def attractors(parameters: np.ndarray, leads: np.ndarray | None = None, solver: Solver | None = None) -> Arrays:
+            return (solver or self).solve_points(
                 parameters,
                 job.starts_at(parameters, slice(_SCOUTING)),
                 leads,
@@ -196,13 +197,19 @@ class Solver:
                 stop=stop,
             )
 
+        def cycles(parameters: np.ndarray) -> Arrays:
+            brief = job.changed(
+                max_steps=min(job.max_steps, _SCOUTING_STEPS), compute=frozenset({"attractors"}), risk=None
+            )
+            return attractors(parameters, None, Solver(brief, self._shortcuts))
+
         started = bool(np.isfinite(np.delete(job.starts, list(job.tied_starts), axis=1)).all())
         searched = self._finder and self._finder.method == "search" and "attractors" in job.compute and not job.space
         members = bifurcations.Ensemble(
             planes=self._totals.graphs,
             resting=(lambda *where: _resting_states(job, attractors(*where))) if searched else None,
             method=self._methods[0] if self._problem.ordinary and not job.model.system.triggered else None,
-            attractors=attractors if started else None,
+            attractors=cycles if started else None,
         )
         return bifurcations.find_bifurcations(self._finder, values, axes, self._problem.scale, stop, members, branches)
 

@@ -14,7 +14,7 @@ from sweep.maps.reruns import cycle_path, plain_job, stored_job
 from sweep.maps.stored_results import Results
 
 if TYPE_CHECKING:
-    from sweep.kernels.bifurcations.cycle_branches import Branch
+    from sweep.kernels.bifurcations.cycle_diagram import Branch
 
 _UNSTABLE = 1 + 1e-6  # a multiplier; those of a neutral family are 1 but for rounding
 _MOST_VALUES = 128  # of an axis, besides the cell's, for a branch to have a point at each

@@ -21,6 +21,7 @@ from sweep.store.tiling import Region
 # A curve may pass this far from a pair, since it is a chain of chords and may run along a row of cells.
 _SLACK, _SLACK_OF_AXIS = 0.1, 2e-4  # of a cell, or of the whole axis if that is more
 _DOUBLED = 0.15  # octaves, by which a period that doubles may also drift from one cell to the next
+_STILL = 1e-6  # of its size: a species whose range on a cycle is less takes no part in it
 _NEAR = 2  # cells: so near to chaos, an edge belongs to a cascade or a periodic window
 _DISTRICTS = 24  # along each axis; edges in districts that touch are one stretch
 _BLOCK_BYTES = 32 << 20
@@ -73,13 +74,29 @@ def unexplained_edges(job: Job, read: Reader) -> Edges:
 
 def _blocks(job: Job, read: Reader) -> Iterator[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]:
     """Each block with a margin, its first cell in the grid, and the first and the stop of its own cells."""
-    cells = _BLOCK_BYTES // (job.attractor_slots * (9 + len(job.model.species)))
+    cells = _BLOCK_BYTES // (
+        job.attractor_slots * (9 + len(job.model.species) * (17 if len(job.model.species) > 2 else 1))
+    )
     side = 2 ** int(math.log2(cells) / len(job.axes))
     for first in map(np.array, product(*(range(0, length, side) for length in job.shape))):
         corner = np.maximum(first - _NEAR, 0)
         region = tuple(map(slice, corner.tolist(), (first + side + _NEAR + 1).tolist()))
         block = {name: read(name, region) for name in _COMPARED}
+        block["swinging"] = _swinging_species(job, read, region, block)
         yield block, corner, np.array([first, first + side]) - corner
+
+
+def _can_double_in_a_plane(job: Job) -> bool:
+    return bool(job.model.system.forced or job.model.system.lags or job.space)
+
+
+def _swinging_species(job: Job, read: Reader, region: Region, block: dict[str, np.ndarray]) -> np.ndarray:
+    """The most that move on any attractor of each cell, where a period needs more than two of them to double."""
+    living = ~np.isin(np.arange(len(job.model.species)), job.model.system.counters)
+    if living.sum() <= 2 or _can_double_in_a_plane(job):
+        return np.full(block["regime"].shape, living.sum())
+    low, high = (read(name, region)[..., living] for name in ("attractor_min", "attractor_max"))
+    return np.asarray((high - low > _STILL * np.abs(high)).sum(-1).max(-1))
 
 
 def _differing(job: Job, block: dict[str, np.ndarray], axis: int) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +133,8 @@ def _differing(job: Job, block: dict[str, np.ndarray], axis: int) -> tuple[np.nd
     doubles = (np.abs(jump) > 0.5) & (np.abs(jump - jump.round()) < _DOUBLED)
     # On a coarse axis a period may simply grow that fast, and then it does so in the steps beside this one too.
     doubles &= ~(np.fmax((first - earlier) * jump, (later - second) * jump) > jump**2 / 2)
-    doubles &= bool(living.sum() > 2 or system.forced or system.lags or job.space)  # not in a plane
+    if not _can_double_in_a_plane(job):
+        doubles &= (at(block["swinging"], 0) > 2)[:, None] | (at(block["swinging"], step) > 2)[:, None]
     chosen = ((sorts != others) | doubles).any(-1) & ~(wanders(0) & wanders(step))
     for shift in 0 * step, step:
         chosen &= ~np.isin(at(block["regime"], shift), _UNDECIDED) & (at(block["attractor_overflow"], shift) == 0)

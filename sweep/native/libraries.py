@@ -1,6 +1,7 @@
 """Machine code for kernels and formulas: compiling what the cache lacks, loading it, and running it."""
 
 import ctypes
+import functools
 import gc
 import itertools
 import json
@@ -142,10 +143,15 @@ def _link(kernel: Kernel, functions: Sequence[Future[bytes]], compilers: Compile
     _loaded.setdefault(kernel, Library(code, {}))  # code that another thread has loaded may be running
 
 
+@functools.cache
+def _callable(kernel: Kernel) -> Any:
+    signature = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)  # the last three are for checked kernels
+    return signature(entry(kernel).address)
+
+
 def launch(kernel: Kernel, task: Struct) -> None:
     """Run a kernel. ctypes releases the GIL meanwhile."""
-    signature = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)  # the last three are for checked kernels
-    status = signature(entry(kernel).address)(task.address, None, None, ctypes.byref(ctypes.c_int()))
+    status = _callable(kernel)(task.address, None, None, ctypes.byref(ctypes.c_int()))
     bounds.raise_if_overrun()
     if status not in bounds.SUCCESS:
         raise RuntimeError(f"the kernel {kernel.__name__} raised an exception")

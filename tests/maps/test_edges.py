@@ -30,6 +30,16 @@ def edges(ds, at=(), curve=0, of_attractor=None):
     return module.unexplained_edges(job, lambda name, region: ds[name].values[region])
 
 
+def test_a_period_cannot_double_while_only_two_species_move(tmp_path):
+    """Bazykin's cycle slows down by a factor of two between the first cells, beside a state that takes no part."""
+    equations = {"x": "x - x*y/(1 + a*x) - 0.01*x^2", "y": "-y + x*y/(1 + a*x) - 0.0046538*y^2", "q": "1 - q"}
+    model = {"equations": equations, "parameters": {"a": 0.02}}
+    job = sweep.Job(model, grid={"a": np.linspace(0.02, 0.2, 6)}, initial={"x": 5, "y": 2, "q": 2})
+    ds = sweep.run(job, tmp_path / "a.zarr", progress=False)
+    assert np.abs(np.diff(np.log2(ds.period.values[:, 0])) - 1).min() < 0.15
+    assert module.unexplained_edges(job, lambda name, region: ds[name].values[region]).stretches == []
+
+
 @pytest.mark.parametrize("block_bytes", [32 << 20, 3000])
 def test_the_rim_of_a_disc_needs_its_circle(pending, settle, monkeypatch, block_bytes):
     monkeypatch.setattr(module, "_BLOCK_BYTES", block_bytes)

@@ -2,7 +2,7 @@
 
 from sweep.kernels.bifurcations.continuation import follow
 from sweep.kernels.bifurcations.critical_rest import rest_defects
-from sweep.kernels.bifurcations.cycle_branches import Branch
+from sweep.kernels.bifurcations.cycle_diagram import Branch
 from sweep.kernels.bifurcations.diagram import find_bifurcations
 from sweep.kernels.bifurcations.parameter_plane import Ensemble
 from sweep.kernels.bifurcations.pitchforks import crossing_defects

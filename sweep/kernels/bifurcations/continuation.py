@@ -1,6 +1,6 @@
 """The kernel that corrects points onto a bifurcation curve and follows it, by pseudo-arclength continuation.
 
-A point is [coordinates, the logarithm of a frequency or a period, first axis, second axis]. The axes run from 0 to 1.
+A point is [coordinates, the logarithm of a frequency, first axis, second axis]. The axes run from 0 to 1.
 The equations are another kernel's, and number one less than the unknowns.
 """
 
@@ -12,7 +12,15 @@ from sweep.native.memory import Floats, Floats2, Function, Ints, Ints2, Struct
 
 LEFT_WINDOW, CLOSED, CONVERGED, STALLED, TOO_LONG = range(5)  # why a trace ended
 LONGEST_STEP, LONGEST_AXIS_STEP = 0.5, 0.02
-_MOST_CRAWLED, _LEAST_DIFFERENCE = 16, 1e-11
+# The offset of differences affects only the speed of convergence, and the tangent.
+_DIFFERENCE = 1e-5
+# Newton's method has converged with a step below the first number, or with one below the second that no longer shrinks.
+_CONVERGED, _STALLED = 1e-11, 1e-8
+_FIRST_STEP, _LEAST_STEP = 1e-3, 1e-9
+# The cosine between neighbouring tangents is at least this.
+_STRAIGHT = math.cos(0.12)
+# A curve whose axes drift less than this is running off to its end.
+_STANDING = 1e-7
 
 
 class Query(Struct):
@@ -26,27 +34,12 @@ class Query(Struct):
     defects: Floats
 
 
-class Manner(Struct):
-    """The defaults suit equations that are cheap, and exact to rounding."""
-
-    thrifty: bool = False  # a Jacobian serves for as long as it converges well
-    difference: float = 1e-5  # it affects only the speed of convergence, and the tangent
-    linear: float = math.inf  # a difference that changes the defects by more than this is too large
-    converged: float = 1e-11  # a last Newton step
-    stalled: float = 1e-8  # or one that no longer shrinks
-    least_step: float = 1e-9
-    crawl: float = 1e-3  # a step. Shorter ones end a curve whose axes hardly move; and, if thrifty, so do many.
-    straight: float = math.cos(0.12)  # the least cosine between neighbouring tangents
-    standing: float = 1e-7  # the axes' drift, below which a curve is running off to its end
-
-
 class Chart(Struct):
     """What a point's last two coordinates mean, and room to work."""
 
     equations: Function
     system: Struct  # their argument, which shares the query
     query: Query
-    manner: Manner
     swept: Ints  # the parameter of each axis, or -1
     logarithmic: Ints
     low: Floats
@@ -80,10 +73,7 @@ def follow(task: Points) -> None:
         if len(task.box):
             task.status[1] = _trace(task)
         else:
-            fresh = not (row and chart.manner.thrifty and task.status[row - 1])
-            for j in range(0 if fresh else task.points.shape[1]):
-                fresh |= abs(task.points[row, j] - task.points[row - 1, j]) > LONGEST_AXIS_STEP
-            task.status[row] = _correct(chart, task.points[row], task.directions[row], task.iterations, fresh) >= 0
+            task.status[row] = _correct(chart, task.points[row], task.directions[row], task.iterations) >= 0
 
 
 @compiled
@@ -102,22 +92,20 @@ def _defects(chart: Chart, point: Floats, out: Floats, central: bool) -> None:
 
 
 @compiled
-def _response(chart: Chart, point: Floats, j: int, count: int, step: float) -> float:
-    """Find the defects to either side along a coordinate. Returns how far apart they are."""
-    centre, apart = point[j], 0.0
+def _response(chart: Chart, point: Floats, j: int, step: float) -> None:
+    """Find the defects to either side along a coordinate."""
+    centre = point[j]
     for side in range(1, 3):
         point[j] = centre + step * (3 - 2 * side)
         _defects(chart, point, chart.sides[side], False)
     point[j] = centre
-    for i in range(count):
-        apart += abs(chart.sides[1, i] - chart.sides[2, i])
-    return apart
 
 
 @compiled
 def _linearise(chart: Chart, point: Floats, normal: Floats) -> bool:
     """Factor the bordered Jacobian."""
-    n, size, matrix, manner, condition = len(point) - 3, 0, chart.matrix, chart.manner, chart.query.condition
+    n, size = len(point) - 3, 0
+    matrix, condition = chart.matrix, chart.query.condition
     for j in range(n + 3):
         if j > n or (condition[1] if j == n else condition[0] >> j & 1):
             chart.unknowns[size] = j
@@ -128,12 +116,11 @@ def _linearise(chart: Chart, point: Floats, normal: Floats) -> bool:
             matrix[i, k] = 1.0 if i == k else 0.0
     for k in range(size):
         j = chart.unknowns[k]
-        step = manner.difference
+        step = _DIFFERENCE
         if j > n:
             offset = abs(point[j] + chart.low[j - n - 1] / chart.span[j - n - 1])
             step *= 1 / chart.span[j - n - 1] if chart.logarithmic[j - n - 1] else offset + 1e-3
-        while _response(chart, point, j, size - 1, step) > manner.linear and step > _LEAST_DIFFERENCE:
-            step /= 30
+        _response(chart, point, j, step)
         for i in range(size - 1):
             matrix[i, k] = (chart.sides[1, i] - chart.sides[2, i]) / (2 * step)
             chart.weights[i] += abs(matrix[i, k])
@@ -146,13 +133,13 @@ def _linearise(chart: Chart, point: Floats, normal: Floats) -> bool:
 
 
 @compiled
-def _correct(chart: Chart, point: Floats, direction: Floats, iterations: int, fresh: bool) -> int:
-    """Returns the number of Newton steps, or -1. Unless `fresh`, it begins with the last point's Jacobian."""
-    change, manner, before, stale = chart.sides[0], chart.manner, math.inf, fresh
+def _correct(chart: Chart, point: Floats, direction: Floats, iterations: int) -> int:
+    """Returns the number of Newton steps, or -1."""
+    change, before = chart.sides[0], math.inf
     chart.query.across = 1 if abs(direction[len(point) - 2]) > abs(direction[len(point) - 1]) else 0
     for iteration in range(iterations):
-        _defects(chart, point, change, stale)
-        if math.isnan(change[0]) or (stale and not _linearise(chart, point, direction)):
+        _defects(chart, point, change, True)
+        if math.isnan(change[0]) or not _linearise(chart, point, direction):
             return -1
         size, length = chart.unknowns[len(chart.matrix)], 0.0
         for i in range(len(chart.matrix)):
@@ -164,10 +151,10 @@ def _correct(chart: Chart, point: Floats, direction: Floats, iterations: int, fr
             return -1
         for k in range(size):
             point[chart.unknowns[k]] -= change[k] / length if length > 1.0 else change[k]
-        if length < manner.converged or 0.9 * before < length < manner.stalled:
+        if length < _CONVERGED or 0.9 * before < length < _STALLED:
             _set_tangent(chart, size, direction)
             return iteration
-        before, stale = length, not manner.thrifty or length > 0.1 * min(before, 0.3)
+        before = length
     return -1
 
 
@@ -186,7 +173,8 @@ def _set_tangent(chart: Chart, size: int, direction: Floats) -> None:
 @compiled
 def _trace(task: Points) -> int:
     points, tangents, width = task.points, task.directions, task.points.shape[1]
-    step, last, anchor, settled, crawled, manner = task.chart.manner.crawl, 0, 0, 0.0, 0, task.chart.manner
+    step, settled = _FIRST_STEP, 0.0
+    last = anchor = 0
     while last + 1 < len(points):
         task.status[0] = last + 1
         for axis in range(2):
@@ -197,20 +185,20 @@ def _trace(task: Points) -> int:
             step = LONGEST_AXIS_STEP / speed
         for j in range(width):
             points[last + 1, j], tangents[last + 1, j] = points[last, j] + step * tangents[last, j], tangents[last, j]
-        effort = _correct(task.chart, points[last + 1], tangents[last + 1], 8, True)
+        effort = _correct(task.chart, points[last + 1], tangents[last + 1], 8)
         cosine = moved = ahead = away = 0.0
         for j in range(width):
             cosine += tangents[last, j] * tangents[last + 1, j]
             moved += (points[last + 1, j] - points[last, j]) ** 2
             ahead += (points[0, j] - points[last, j]) * tangents[last, j]
             away += (points[0, j] - points[last, j]) ** 2
-        if effort < 0 or not cosine > manner.straight or moved * manner.straight**2 > step * step / manner.straight:
+        if effort < 0 or not cosine > _STRAIGHT or moved * _STRAIGHT**2 > step * step / _STRAIGHT:
             step /= 2
-            standing = speed < 100 * manner.standing
-            if step < manner.least_step or (step < manner.crawl and (standing or crawled > _MOST_CRAWLED)):
+            standing = speed < 100 * _STANDING
+            if step < _LEAST_STEP or (step < _FIRST_STEP and standing):
                 return CONVERGED if standing else STALLED
             continue
-        last, crawled = last + 1, crawled + 1 if step < manner.crawl and manner.thrifty else 0
+        last += 1
         task.status[0] = last + 1
         if last > 4 and 0.0 < ahead <= step and away < ahead * ahead + 0.01 * step * step:
             for j in range(width):
@@ -218,9 +206,9 @@ def _trace(task: Points) -> int:
             return CLOSED
         drift = abs(points[last, width - 2] - points[anchor, width - 2])
         drift += abs(points[last, width - 1] - points[anchor, width - 1])
-        anchor, settled = (anchor, settled + step) if drift < manner.standing else (last, 0.0)
+        anchor, settled = (anchor, settled + step) if drift < _STANDING else (last, 0.0)
         if settled > 0.5:  # the state moves on while the parameters stand still
             return CONVERGED
-        if effort < 5 and 1 - cosine < (1 - manner.straight) / 3:
+        if effort < 5 and 1 - cosine < (1 - _STRAIGHT) / 3:
             step = 1.6 * step if 1.6 * step < LONGEST_STEP else LONGEST_STEP
     return TOO_LONG

@@ -28,13 +28,13 @@ class Curve:
     sequels: list[tuple[Condition, Array]] = field(default_factory=list)  # where another mode takes over
     cut_short: bool = False
 
-    def passes(self, points: Array) -> Array:
+    def passes(self, points: Array, within: float = NEAR) -> Array:
         """Whether each point lies on the curve."""
         starts = self.points[:-1] if len(self.points) > 1 else self.points
         chords = self.points[-len(starts) :] - starts
         offsets = points[:, None] - starts
         along = (offsets * chords).sum(2) / ((chords**2).sum(1) + 1e-300)
-        return ((offsets - along.clip(0, 1)[..., None] * chords) ** 2).sum(2).min(1) < NEAR**2
+        return ((offsets - along.clip(0, 1)[..., None] * chords) ** 2).sum(2).min(1) < within**2
 
 
 def _shortened(path: Path, distance: float) -> Path:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sweep.flags import AttractorKind, Evidence
+from sweep.flags import AttractorKind, Evidence, Outcome
 from sweep.flags import BifurcationKind as Kind
 from sweep.kernels.bifurcations.curves import NEAR
 from sweep.kernels.bifurcations.parameter_plane import Array, Axis
@@ -34,22 +34,54 @@ class Sighting(NamedTuple):
     chaos: bool = False  # at that neighbour
 
 
-def hopf_rows(table: Table, at: Array) -> list[tuple[int, int]]:
-    """Rows of the table, whose positions are `at`, each with an axis that runs across its curve."""
-    kind, curve = table.column("kind"), table.column("curve")
-    hopf, chosen = (kind == Kind.HOPF) & (table.column("l1") != 0), []
+class HopfRow(NamedTuple):
+    row: int  # This is in the table.
+    axis: int  # This runs across its curve.
+    special: int | None = None  # It is needed only if the curve that is born at the point in this row is still missing.
+
+
+def hopf_rows(table: Table, at: Array) -> list[HopfRow]:
+    """Some along each Hopf curve, and more beside its special points. `at` has the positions of the table's rows."""
+    kind, curves = table.column("kind"), _hopf_curves(table)
     if len(table.swept) == 1:
-        return [(row, 0) for row in np.flatnonzero(hopf).tolist()]
-    for number in np.unique(curve[hopf]):
-        (rows,) = np.nonzero(hopf & (curve == number))
-        along = np.append(0, np.cumsum(np.hypot(*np.diff(at[rows], axis=0).T)))
-        marks = list(along[-1] * SPREAD)
-        for special in at[np.isin(kind, (Kind.BAUTIN, Kind.BOGDANOV_TAKENS))]:
-            if (gaps := np.hypot(*(at[rows] - special).T)).min() < NEAR:
-                marks += list(along[gaps.argmin()] + BESIDE)
-        for k in np.unique(np.searchsorted(along, [mark for mark in marks if 0 < mark < along[-1]])):
-            chosen.append((rows[k], int(abs(at[rows[k]] - at[rows[k - 1]]).argmin())))
+        return [HopfRow(row, 0) for rows in curves for row in rows.tolist()]
+    chosen = []
+    for rows in curves:
+        chosen += _rows_at(rows, at, _lengths(at[rows])[-1] * SPREAD)
+        for special in np.flatnonzero(np.isin(kind, (Kind.BAUTIN, Kind.BOGDANOV_TAKENS))).tolist():
+            if (gaps := np.hypot(*(at[rows] - at[special]).T)).min() < NEAR:
+                beside = _rows_at(rows, at, _lengths(at[rows])[gaps.argmin()] + BESIDE)
+                chosen += [one._replace(special=special) for one in beside]
     return chosen
+
+
+def beside_neutral_saddles(positions: Array, attracts: Array, folds: Array) -> list[int]:
+    """Points of a curve of loops, from which a branch may lead to a fold of cycles that is not among the `folds`.
+
+    Such a fold begins where the loop changes its stability, and at first keeps very close to it.
+    """
+    along, chosen = _lengths(positions), []
+    for change in np.flatnonzero(attracts[1:] != attracts[:-1]):
+        if np.hypot(*(folds - positions[change]).T).min(initial=np.inf) > BESIDE.max():
+            chosen += np.searchsorted(along, along[change] + 3 * BESIDE).clip(1, len(along) - 2).tolist()
+    return list(dict.fromkeys(chosen))
+
+
+def _hopf_curves(table: Table) -> list[Array]:
+    """The rows of each, without those at which cycles are neutral."""
+    curve, hopf = table.column("curve"), (table.column("kind") == Kind.HOPF) & (table.column("l1") != 0)
+    return [np.flatnonzero(hopf & (curve == number)) for number in np.unique(curve[hopf])]
+
+
+def _lengths(positions: Array) -> Array:
+    return np.append(0, np.cumsum(np.hypot(*np.diff(positions, axis=0).T)))
+
+
+def _rows_at(rows: Array, at: Array, marks: Array) -> list[HopfRow]:
+    """Those of a curve at these lengths along it."""
+    along = _lengths(at[rows])
+    places = np.unique(np.searchsorted(along, marks[(marks > 0) & (marks < along[-1])]))
+    return [HopfRow(int(rows[k]), int(abs(at[rows[k]] - at[rows[k - 1]]).argmin())) for k in places]
 
 
 def sightings(axes: Sequence[Axis], planar: bool, search: Callable[[Array], dict[str, Array]]) -> list[Sighting]:
@@ -58,15 +90,17 @@ def sightings(axes: Sequence[Axis], planar: bool, search: Callable[[Array], dict
     A cycle with nothing but chaos round it is left out: its window is too narrow to draw.
     """
     most = LATTICE[0 if len(axes) == 1 else 1 + planar]
-    lines = [axis.positions[np.unique(np.linspace(0, len(axis.values) - 1, most).round().astype(int))] for axis in axes]
-    nodes = np.stack(np.meshgrid(*[*lines, [0.5]][:2], indexing="ij"), axis=-1)
+    lines = [np.linspace(0, 1, most)] * len(axes)
+    nodes: Array = np.stack(np.meshgrid(*[*lines, [0.5]][:2], indexing="ij"), axis=-1)
     index, nodes = np.arange(nodes.size // 2).reshape(nodes.shape[:2]), nodes.reshape(-1, 2)
     found = search(nodes)
     kinds, faces = found["attractor_kind"], found["attractor_persists"]
     turns = np.where(
         (found["attractor_evidence"] == Evidence.VERIFIED) & (found["turns"] < np.inf), found["turns"], np.nan
     )
-    chaos: Array = np.isin(kinds, (AttractorKind.QUASIPERIODIC, AttractorKind.CHAOTIC)).sum(1) > 0
+    # The lattice's members are given too few steps to be sure of chaos, and are then unresolved.
+    aperiodic = np.isin(kinds, (AttractorKind.QUASIPERIODIC, AttractorKind.CHAOTIC))
+    chaos = np.asarray(aperiodic.any(1) | (found["outcome"] == Outcome.UNRESOLVED).any(1))
 
     steps = [
         (a.ravel(), b.ravel(), np.full(a.size, k)) for k, i in enumerate((index, index.T)) for a, b in [(i[:-1], i[1:])]
@@ -112,6 +146,7 @@ def is_crossed(table: Table, at: Array, edge: Array, axis: int, slow: bool) -> b
     kind, curve, along = table.column("kind"), table.column("curve"), at[:, axis]
     height = at[:, 1 - axis] - edge[0, 1 - axis]
     ours = (kind == Kind.HOPF) | ((kind >= Kind.CYCLE_FOLD) & (kind <= Kind.HETEROCLINIC))
+    ours |= kind == Kind.SNIC
     ours |= slow & np.isin(kind, (Kind.FOLD, Kind.TRANSCRITICAL))
     (rows,) = np.nonzero(ours[1:] & (curve[1:] == curve[:-1]) & (curve[1:] >= 0) & (height[1:] * height[:-1] <= 0))
     share = np.nan_to_num(height[rows] / (height[rows] - height[rows + 1]))

@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 from sweep.flags import BifurcationKind as Kind
 from sweep.kernels.bifurcations.curves import Curve, Tracer, pieces, sample
-from sweep.kernels.bifurcations.cycle_branches import Branch
-from sweep.kernels.bifurcations.cycle_diagram import CycleDiagram
+from sweep.kernels.bifurcations.cycle_diagram import Branch, CycleDiagram
 from sweep.kernels.bifurcations.normal_forms import Derivatives
 from sweep.kernels.bifurcations.parameter_plane import Array, Axis, Condition, Ensemble, Window
 from sweep.kernels.bifurcations.point_table import Table

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sweep.flags import BifurcationKind
-from sweep.kernels.bifurcations.continuation import Chart, Manner, Points, Query, follow
+from sweep.kernels.bifurcations.continuation import Chart, Points, Query, follow
 from sweep.kernels.bifurcations.critical_rest import CriticalRest, rest_defects
 from sweep.kernels.bifurcations.scouts import Scouts, nearest, square_lattice
 from sweep.kernels.bifurcations.state_coordinates import coordinates_of, values_at
@@ -115,13 +115,12 @@ class Plane:
             condition=np.zeros(terms, np.int64), point=point, parameters=self.base.copy(), defects=defects
         )
 
-    def _charted(self, equations: Function, system: Struct, manner: Manner) -> Chart:
+    def _charted(self, equations: Function, system: Struct) -> Chart:
         width = len(self.query.point)
         return Chart(
             equations=equations,
             system=system,
             query=self.query,
-            manner=manner,
             swept=np.array([axis.parameter for axis in self._both], np.int64),
             logarithmic=np.array([axis.logarithmic for axis in self._both], np.int64),
             low=np.array([axis.ends[0] for axis in self._both]),
@@ -210,7 +209,7 @@ class Window(Plane):
             self._scouts = Scouts(lambda at: self.equilibria(at, WALKED_FACES), len(axes), self.lines ** len(axes))
         if ensemble.resting:
             self._resting = self._resting_states(ensemble.resting)
-        self._chart = self._charted(entry(rest_defects), self.equations(self.query), Manner())
+        self._chart = self._charted(entry(rest_defects), self.equations(self.query))
         self._other_charts: dict[int, Chart] = {}
 
     def equations(self, query: Query) -> CriticalRest:
@@ -226,7 +225,7 @@ class Window(Plane):
 
     def add_equations(self, kind: int, equations: Function, system: Struct) -> None:
         """For a kind with equations of its own. Its points cannot be corrected in one call with others."""
-        self._other_charts[kind] = self._charted(equations, system, Manner())
+        self._other_charts[kind] = self._charted(equations, system)
 
     def _chart_for(self, conditions: Array) -> Chart:
         return self._other_charts.get(conditions[0, 0], self._chart) if len(conditions) else self._chart

@@ -7,10 +7,7 @@ from sweep.kernels.cycles.fixed_points import converge, leading_multiplier, marg
 from sweep.kernels.cycles.orbit import (
     ATTRACTING,
     INVADED,
-    INVADING,
-    JUDGING,
     REPELLING,
-    SHOOTING,
     UNDECIDED,
     UNSOLVED,
     Orbit,
@@ -29,13 +26,6 @@ _SQUARINGS = 40  # of a growth matrix, after which only its leading exponents sh
 @compiled
 def verify_orbit(task: Verification) -> None:
     orbit, start = task.orbit, scratch(len(task.orbit.point))
-    if orbit.purpose == INVADING:
-        _rate_invaders(orbit, task.stop)
-    elif orbit.purpose == SHOOTING:
-        arrived = shoot(orbit, task.stop, orbit.point, orbit.began, orbit.period, orbit.row, False)
-        orbit.verdict = UNDECIDED if arrived else UNSOLVED
-    if orbit.purpose != JUDGING:
-        return
     orbit.moved, orbit.difference, orbit.averages.growth_lanes = 0.0, tol.DIFFERENCE, int(orbit.smooth)
     for i in range(len(orbit.point)):
         orbit.invasion[i] = math.nan

@@ -11,8 +11,6 @@ from sweep.native.memory import Floats, Floats2, Function, Ints, Struct
 
 # Verdicts
 UNSOLVED, REPELLING, INVADED, SHRUNK, UNDECIDED, ATTRACTING = range(6)
-# What is asked: the verdict; only one shot; or only the invasion rates along the last.
-JUDGING, SHOOTING, INVADING = range(3)
 
 
 class Orbit(Struct):
@@ -25,7 +23,6 @@ class Orbit(Struct):
     tight: float
 
     # The proposal. Solving corrects it.
-    purpose: int = JUDGING
     point: Floats  # in coordinates
     began: float = 0.0
     period: float = 0.0
