@@ -129,7 +129,7 @@ def test_machine_code_gets_its_mathematics_from_pythons_own_runtime(monkeypatch)
     c_library.bind_c_library.__wrapped__()
     kernels = "".join(path.read_text("utf-8") for path in Path(sweep.__file__).parent.glob("kernels/**/*.py"))
     in_kernels = {name for name in re.findall(r"math\.(\w+)\(", kernels) if not name.startswith("is")}
-    called = {*in_kernels, *elementary.FUNCTIONS, "pow"} - {"factorial"}  # only Python code calls that
+    called = {*in_kernels, *elementary.FUNCTIONS, "pow"} - {"factorial", "prod"}  # only Python code calls those
     assert {bound.get(name) for name in called} == {1234}
 
 

@@ -31,7 +31,7 @@ DOUBLINGS = 3
 _NARROWEST_DOUBLING = 4e-3
 # A cycle on the lattice is followed if it has at most this many turns.
 MOST_TURNS = 8
-# All lanes together take at most this many steps, which is about a minute's work for a small model.
+# No further branch is begun once the flow map has taken this many vector steps.
 BUDGET = 200_000_000
 # A forcing is looked at in these positions.
 _PROBED = np.array([TYPICAL, [0.1372, 0.8413], [0.9119, 0.2083]])
@@ -120,6 +120,10 @@ class CycleDiagram:
         for step, last in zip(half.steps, half.cycles[1:], strict=True):
             crossed = sorted(step.crossings(0, lines), key=lambda one: one[0])
             cycles += [*(measured(solution.polished(0), invaders) for _, solution in crossed), last]
+        # A branch only approaches its connection. Its last cycle, which has all but that shape, stands in for it.
+        for link in [one.solution for one in half.specials if not one.solution.equations.closed][:1]:
+            orbit = replace(cycles[-1].orbit, position=link.orbit.position)
+            cycles.append(replace(cycles[-1], solution=replace(cycles[-1].solution, orbit=orbit)))
         return cycles
 
     def _face(self, present: Array) -> Face:
