@@ -82,7 +82,7 @@ def follow_branch(first: Solution, box: Array, surroundings: Surroundings, past_
     """Along its tangent, until it leaves the box or ends; or until it loses its stability, unless it goes past that."""
     equations = first.equations
     assert isinstance(equations, CycleEquations)
-    branch, axis = Traced([measured(first, equations.invaders)]), 1 - equations.which
+    branch, axis = Traced([_measured_closely(first, equations)]), 1 - equations.which
     _extend(branch, equations, box, surroundings, past_instability)
     exponents = np.array([cycle.exponents[0] for cycle in branch.cycles])
     along = np.array([cycle.orbit.position[axis] for cycle in branch.cycles])
@@ -102,9 +102,7 @@ def _extend(
     first, axis = branch.cycles[0].solution, 1 - equations.which
     approach = _Approach(surroundings, axis)
     for step in steps_from(first, _skips_multipliers):
-        before, after = branch.cycles[-1], measured(step.after, equations.invaders)
-        if abs(after.exponents[0]) < _NEARLY_NEUTRAL and (again := correct(equations, after.orbit, step.after.normal)):
-            after = measured(again, equations.invaders)
+        before, after = branch.cycles[-1], _measured_closely(step.after, equations)
         if has_met_parent(before, after):
             return
         branch.cycles.append(after)
@@ -128,6 +126,14 @@ def _extend(
         branch.specials += ends
     elif last.exponents[0] < 0 or (last.moving_species <= 2 and not (last.invasion > 0).any()):
         branch.unexplained.append(last)
+
+
+def _measured_closely(solution: Solution, equations: CycleEquations) -> Cycle:
+    """With a stability that can be trusted, even where the multiplier is all but 1, as beside a Hopf point."""
+    cycle = measured(solution, equations.invaders)
+    if abs(cycle.exponents[0]) < _NEARLY_NEUTRAL and (again := correct(equations, cycle.orbit, solution.normal)):
+        return measured(again, equations.invaders)
+    return cycle
 
 
 def has_shrunk(solution: Solution) -> bool:

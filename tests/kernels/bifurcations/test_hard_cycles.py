@@ -138,3 +138,14 @@ def test_a_food_chains_cascade_and_fold_are_complete():
     found = Diagram(equations, grid, {"x": (0.1, 1), "y": (0.05, 0.5), "z": (0.5, 12)})
     for kind, values in (Kind.PERIOD_DOUBLING, [0.465654, 0.455325, 0.452631]), (Kind.CYCLE_FOLD, [0.245244]):
         assert_allclose(abs(found.crossings(kind, 1, 0.01)[:, None] - values).min(axis=0), 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("bycatch", [0.9, 1.2, 1.4, 1.7])
+def test_a_cycle_that_is_born_barely_stable_raises_no_alarm(bycatch):
+    """At a low effort the Hopf point is supercritical, and the first cycle's multiplier is within 1e-5 of 1."""
+    ties = {"h1": "-effort", "h2": f"-{bycatch}*effort"}
+    job = sweep.Job("harvested_holling2", parameters=ties, grid={"effort": linspace(0, 32, 9)})
+    found = Solver(job).bifurcations()
+    assert not found["bifurcation_incomplete"]
+    assert Kind.HOMOCLINIC in found["bifurcation_kind"]
+    assert Kind.CYCLE_FOLD not in found["bifurcation_kind"]
