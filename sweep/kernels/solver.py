@@ -197,11 +197,11 @@ class Solver:
                 stop=stop,
             )
 
-        def cycles(parameters: np.ndarray) -> Arrays:
+        def cycles(parameters: np.ndarray, leads: np.ndarray | None) -> Arrays:
             brief = job.changed(
                 max_steps=min(job.max_steps, _SCOUTING_STEPS), compute=frozenset({"attractors"}), risk=None
             )
-            return attractors(parameters, None, Solver(brief, self._shortcuts))
+            return attractors(parameters, leads, Solver(brief, self._shortcuts))
 
         started = bool(np.isfinite(np.delete(job.starts, list(job.tied_starts), axis=1)).all())
         searched = self._finder and self._finder.method == "search" and "attractors" in job.compute and not job.space

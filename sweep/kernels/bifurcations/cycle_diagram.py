@@ -208,7 +208,8 @@ class CycleDiagram:
             return
 
         def search(nodes: Array) -> dict[str, Array]:
-            found = attractors(parameters_at(self.base, self.axes, nodes))
+            leads = self.window.scouted_states(nodes) if self.window else None
+            found = attractors(parameters_at(self.base, self.axes, nodes), leads)
             turns = found["period"] / self._seasons(nodes)[:, None]
             if system.forced:  # A state at rest, as without a seasonal disease, has no equilibria's curves to end it.
                 turns[found["attractor_kind"] == AttractorKind.EQUILIBRIUM] = 1

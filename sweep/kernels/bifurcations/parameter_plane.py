@@ -93,9 +93,9 @@ class Ensemble(NamedTuple):
     planes: Callable[[Array], list[list[Expr]]] = lambda typical: []
     # From (cell, parameter) and any leads to the states at which members rest, as (cell, any, species), or NaN.
     resting: Callable[[Array, Array | None], Array] | None = None
-    # For an ordinary model: its stepper, and from (cell, parameter) to the results of the search for attractors.
+    # For an ordinary model: its stepper, and from the same two to the results of the search for attractors.
     method: Method | None = None
-    attractors: Callable[[Array], dict[str, Array]] | None = None
+    attractors: Callable[[Array, Array | None], dict[str, Array]] | None = None
 
 
 class Plane:
@@ -243,6 +243,11 @@ class Window(Plane):
     def _leads(self, points: Array) -> Array | None:
         return self._scouts.leads(points) if self._scouts else None
 
+    def scouted_states(self, points: Array) -> Array | None:
+        """With counters. A search for many species' equilibria sets out from these, instead of trying every face."""
+        leads = self._leads(points)
+        return None if leads is None else self.finder.counters.restored(leads, self.parameters(points)[:, None])
+
     def planes(self, parameters: Array) -> Array:
         """As those of `Totals`, with the counters' columns."""
         given = parameter_columns(parameters)
@@ -260,10 +265,7 @@ class Window(Plane):
     def _resting_states(self, resting: Callable[[Array, Array | None], Array]) -> tuple[Array, Array]:
         """The positions on a coarse lattice at which members rest, and their states."""
         positions = square_lattice(np.linspace(0, 1, RESTING_NODES[len(self.axes) - 1]), len(self.axes))
-        parameters, leads = self.parameters(positions), self._leads(positions)
-        states = resting(
-            parameters, None if leads is None else self.finder.counters.restored(leads, parameters[:, None])
-        )
+        states = resting(self.parameters(positions), self.scouted_states(positions))
         node, slot = np.nonzero(~np.isnan(states).all(2))
         return positions[node], states[node, slot]
 
