@@ -127,17 +127,26 @@ def test_classes_that_feed_each_other_invade_a_cycle_as_their_closed_form_says()
 
 
 @pytest.mark.slow
-def test_a_food_chains_cascade_and_fold_are_complete():
-    """The doublings are from Newton's method on heyoka's variational equations, and the fold is from AUTO-07p."""
+@pytest.mark.parametrize("scale", ["linear", "log"])
+def test_a_food_chain_has_its_cascade_and_its_fold(scale):
+    """The doublings are from Newton's method on heyoka's variational equations, and the fold is from AUTO-07p.
+
+    The logarithmic starts also land in very narrow periodic windows, whose curves are cut short and reported.
+    """
     equations = {
         "x": "x*(1 - x) - 5*x*y/(1 + 3*x)",
         "y": "y*(5*x/(1 + 3*x) - 0.1*z/(1 + 2*y) - d1)",
         "z": "z*(0.1*y/(1 + 2*y) - d2)",
     }
     grid = {"d1": linspace(0.2, 0.6, 9), "d2": linspace(0.004, 0.016, 9)}
-    found = Diagram(equations, grid, {"x": (0.1, 1), "y": (0.05, 0.5), "z": (0.5, 12)})
+    starts = {"x": (0.1, 1, scale), "y": (0.05, 0.5, "log"), "z": (0.5, 12, "log")}
+    initial = {name: dict(zip(("low", "high", "scale"), start, strict=True)) for name, start in starts.items()}
+    model = {"equations": equations, "parameters": {"d1": 0.2, "d2": 0.004}}
+    found = Solver(sweep.Job(model, grid=grid, initial=initial)).bifurcations()
+    assert not found["bifurcation_incomplete"] or (scale == "log" and len(found["bifurcation_cut_short"]))
     for kind, values in (Kind.PERIOD_DOUBLING, [0.465654, 0.455325, 0.452631]), (Kind.CYCLE_FOLD, [0.245244]):
-        assert_allclose(abs(found.crossings(kind, 1, 0.01)[:, None] - values).min(axis=0), 0, atol=1e-6)
+        d1, d2 = found["bifurcation_at"][found["bifurcation_kind"] == kind].T
+        assert_allclose(abs(d1[np.isclose(d2, 0.01, rtol=1e-12), None] - values).min(axis=0), 0, atol=1e-6)
 
 
 @pytest.mark.parametrize("bycatch", [0.9, 1.2, 1.4, 1.7])
